@@ -11,9 +11,9 @@ from contextlib import suppress
 import numpy as np
 
 from rigctl.errors import InputError
-from rigctl.material.fitting.bands import Design, band
-from rigctl.material.fitting.series import fit_series
-from rigctl.material.fitting.specimens import Series, Specimen
+from rigctl.fitting.bands import Design, band
+from rigctl.fitting.series import fit_series
+from rigctl.material.specimens import Series, Specimen
 
 MODULUS, SCATTER = 203_000.0, 0.15
 STRAIN_LIFE = {"sigma_f_MPa": 1000.0, "b": -0.1, "epsilon_f": 0.6, "c": -0.58}

@@ -21,7 +21,7 @@ from rigctl.views.remote.snapshot import snapshot
 from rigsim.rig import Simulator
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from lab import Mosquitto
+from helpers.broker import Mosquitto
 
 _ROUNDS, _RIGS = 4, 50
 _TEN_SECONDS = {"step.1.repeat": 1, "step.1.frequency": "10 Hz"}

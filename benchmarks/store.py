@@ -17,8 +17,8 @@ from rigctl.arrays import Rows
 from rigctl.program.load import program_from_resolved
 from rigctl.program.wave import Control
 from rigctl.record.reader import open_run
-from rigctl.record.rows import POINT, Summary, unmeasured
 from rigctl.record.writer import Entry, RunWriter, new_about
+from rigctl.rows import POINT, Summary, unmeasured
 
 _FREQUENCY, _AREA = 30.0, 28.27
 _PER_ENTRY = 15  # turning points in a quarter of a second

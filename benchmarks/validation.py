@@ -20,9 +20,9 @@ from rigctl.fatigue import open_range
 from rigctl.fatigue.interval import COVERAGE
 from rigctl.fatigue.open_range import Constants
 from rigctl.fatigue.options import LifeOptions
-from rigctl.jobs.part_life import part_life
-from rigctl.jobs.specimen_life import IdealTest
 from rigctl.material.catalogue import load_material
+from rigctl.prediction.notched_part import part_life
+from rigctl.prediction.smooth_specimen import IdealTest
 
 _RULES = (
     "open-range swt-closure closure closure-memory swt morrow manson-halford goodman gerber "

@@ -11,7 +11,7 @@ from benchmarks.draws.lab import Trial
 from benchmarks.draws.programs import KF, levels_of
 from benchmarks.draws.witness import true_tips
 from rigctl.arrays import Floats
-from rigctl.record.rows import Outcome
+from rigctl.rows import Outcome
 
 OVERLOAD = 0.03  # of the range
 _LOADED = 0.05  # of the largest stress

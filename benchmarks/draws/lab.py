@@ -13,11 +13,11 @@ from benchmarks.draws.draw import Draw
 from benchmarks.draws.witness import Witness
 from rigctl.arrays import Floats, Rows
 from rigctl.program.load import program_from_resolved
-from rigctl.record.rows import Event, Summary
 from rigctl.rigs.analog import AnalogRig, Device
 from rigctl.rigs.calibration import AnalogSettings
 from rigctl.rigs.protocol import Capabilities
 from rigctl.rigs.settings import Mounted, RigSettings
+from rigctl.rows import Event, Summary
 from rigsim.rig import Simulator, SimulatorSettings
 
 

@@ -3,16 +3,14 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import Annotated, cast
 
 import numpy as np
 
 from rigctl.arrays import Rows
 from rigctl.jit import inline, kernel
+from rigctl.rows import Point
 from rigctl.structs import Many, Single, Struct
-
-if TYPE_CHECKING:
-    from rigctl.record.rows import Point
 
 
 class Cycle(Struct, packed=True):
@@ -53,18 +51,18 @@ _UNMEASURED = np.array(
 
 
 @inline
-def is_above(point: "Point", strain: float, stress: float) -> bool:
+def is_above(point: Point, strain: float, stress: float) -> bool:
     """Whether a turning point is a peak, given its neighbour. Stress tells where strain cannot."""
     return point.strain > strain if abs(point.strain - strain) > 0 else point.stress > stress
 
 
 @inline
-def _leaving_stress(point: "Point") -> float:
+def _leaving_stress(point: Point) -> float:
     return point.dwell_end_stress if point.dwell > 0 else point.stress
 
 
 @inline
-def _furthest(point: "Point", sign: float) -> tuple[float, float]:
+def _furthest(point: Point, sign: float) -> tuple[float, float]:
     """Stress and load."""
     if sign * (point.extreme_stress - point.stress) > 0 and point.stress != 0:
         return point.extreme_stress, point.extreme_stress * (point.load / point.stress)
@@ -72,7 +70,7 @@ def _furthest(point: "Point", sign: float) -> tuple[float, float]:
 
 
 @inline
-def _take_peak(cycle: Cycle, point: "Point") -> None:
+def _take_peak(cycle: Cycle, point: Point) -> None:
     cycle.stress_max_MPa, cycle.load_max_N = _furthest(point, 1.0)
     cycle.strain_max, cycle.stroke_max_mm = point.strain, point.stroke
     cycle.peak_modulus_MPa, cycle.peak_stiffness_N_mm = point.stiffness, point.stroke_stiffness
@@ -83,7 +81,7 @@ def _take_peak(cycle: Cycle, point: "Point") -> None:
 
 
 @inline
-def _take_valley(cycle: Cycle, point: "Point") -> None:
+def _take_valley(cycle: Cycle, point: Point) -> None:
     cycle.stress_min_MPa, cycle.load_min_N = _furthest(point, -1.0)
     cycle.strain_min, cycle.stroke_min_mm = point.strain, point.stroke
     cycle.valley_modulus_MPa, cycle.valley_stiffness_N_mm = point.stiffness, point.stroke_stiffness
@@ -94,7 +92,7 @@ def _take_valley(cycle: Cycle, point: "Point") -> None:
 
 
 @inline
-def _take_loop(cycle: Cycle, first: "Point", second: "Point", start: float, nominal: float) -> None:
+def _take_loop(cycle: Cycle, first: Point, second: Point, start: float, nominal: float) -> None:
     """`start` is the stress from which the cycle set out."""
     upper, lower = cycle.peak_modulus_MPa, cycle.valley_modulus_MPa
     if upper > 0 or lower > 0:

@@ -9,7 +9,7 @@ have fallen too. A crack outside the gauge length shows in the stiffness of load
 import math
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -19,10 +19,8 @@ from rigctl.arrays import Rows
 from rigctl.jit import inline, kernel
 from rigctl.program.program import Program
 from rigctl.program.wave import Control
+from rigctl.rows import Point
 from rigctl.structs import Many, Struct
-
-if TYPE_CHECKING:
-    from rigctl.record.rows import Point
 
 _SOUND = 0.05  # A specimen that has lost less of its stiffness has only softened.
 _SAME_LEVEL = 0.02  # of the range, for records that lack the commanded level
@@ -120,7 +118,7 @@ def restart(failure: Failure, stiffness_too: bool) -> None:
 
 
 @inline
-def _level(point: "Point") -> float:
+def _level(point: Point) -> float:
     """That was reached, in the unit of the control."""
     if point.control == Control.STRESS:
         return point.stress
@@ -130,7 +128,7 @@ def _level(point: "Point") -> float:
 
 
 @inline
-def is_peak(failure: Failure, point: "Point") -> bool:
+def is_peak(failure: Failure, point: Point) -> bool:
     """Of the next turning point."""
     above = is_above(point, failure.last_strain, failure.last_stress)
     failure.last_strain, failure.last_stress = point.strain, point.stress
@@ -138,7 +136,7 @@ def is_peak(failure: Failure, point: "Point") -> bool:
 
 
 @inline
-def _ends_like_cycle(failure: Failure, point: "Point", peak: bool) -> bool:
+def _ends_like_cycle(failure: Failure, point: Point, peak: bool) -> bool:
     """Follow the step's extreme levels. True if this point ends a rise between them."""
     levels = failure.levels
     level, slack = float(point.target), 0.0
@@ -243,7 +241,7 @@ def _tips_have_moved(failure: Failure) -> bool:
 
 
 @inline
-def _follow_tips(failure: Failure, point: "Point") -> None:
+def _follow_tips(failure: Failure, point: Point) -> None:
     follow(failure.peaks, point.stress, math.inf)
     follow(failure.valleys, failure.valley_stress, math.inf)
     follow(failure.levels.travel, _level(point) - failure.levels.reached, math.inf)
@@ -254,7 +252,7 @@ def _follow_tips(failure: Failure, point: "Point") -> None:
 
 
 @inline
-def _follow_stiffness(failure: Failure, point: "Point") -> None:
+def _follow_stiffness(failure: Failure, point: Point) -> None:
     if 0 < point.stiffness < math.inf:
         follow(failure.strain.stiffness, point.stiffness, failure.resolution)
     if 0 < point.stroke_stiffness < math.inf:
@@ -262,7 +260,7 @@ def _follow_stiffness(failure: Failure, point: "Point") -> None:
 
 
 @kernel
-def examine(failure: Failure, point: "Point") -> int:
+def examine(failure: Failure, point: Point) -> int:
     """Take the next turning point, and return a Crack."""
     if point.step == 0:
         return Crack.NONE.value

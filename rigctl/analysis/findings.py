@@ -6,7 +6,7 @@ counts from its first cycle, but only if it lasts, and not if the specimen then 
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -16,10 +16,8 @@ from rigctl.analysis.failure import Crack, Failure
 from rigctl.arrays import Rows
 from rigctl.jit import inline, kernel
 from rigctl.program.program import Program
+from rigctl.rows import Point
 from rigctl.structs import Many, Struct
-
-if TYPE_CHECKING:
-    from rigctl.record.rows import Point
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ def _note(search: _Search, crack: int) -> None:
 
 
 @inline
-def _was_mistaken(search: _Search, point: "Point") -> bool:
+def _was_mistaken(search: _Search, point: Point) -> bool:
     """By a later like cycle. The specimen must still bear load: a broken one proves nothing."""
     failure, value = search.failure, float(point.stress)
     if search.crack == Crack.STRAIN_GROWTH:
@@ -83,7 +81,7 @@ def _was_mistaken(search: _Search, point: "Point") -> bool:
 
 
 @inline
-def _fades_out(search: _Search, valley: "Point") -> bool:
+def _fades_out(search: _Search, valley: Point) -> bool:
     """With only the load to go by: whether the next valley has come in as far as the peak did."""
     failure = search.failure
     if search.seen != search.reversal + 1 or not (

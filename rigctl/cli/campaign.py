@@ -40,9 +40,9 @@ def campaign(
     as_json: JsonOption = False,
 ) -> None:
     """Predict or simulate a table of specimens, and compare with observed lives."""
+    from rigctl.campaign.plan import load_campaign
+    from rigctl.campaign.workers import Workers
     from rigctl.jobs.campaign import run_campaign
-    from rigctl.jobs.workers import Workers
-    from rigctl.program.campaign import load_campaign
     from rigctl.rigs.settings import load_rig
     from rigctl.views.campaign_table import as_document, lines
 

@@ -20,7 +20,7 @@ from rigctl.cli.common import (
 from rigctl.errors import InputError
 
 if TYPE_CHECKING:
-    from rigctl.jobs.check import Check
+    from rigctl.checks.check import Check
     from rigctl.program.program import Program
     from rigctl.views.measures import Units
 
@@ -44,8 +44,9 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Set a program against a rig's limits, without moving it."""
-    from rigctl.jobs.check import check as dry_run
-    from rigctl.jobs.predict import predict, predictable
+    from rigctl.checks.check import check as dry_run
+    from rigctl.jobs.predict import predict
+    from rigctl.prediction.lives import predictable
     from rigctl.program.load import load_program
     from rigctl.rigs.protocol import Channel
     from rigctl.rigs.settings import load_rig

@@ -9,8 +9,8 @@ from rigctl.cli.common import JsonOption, note, parse_settings, print_json, quan
 from rigctl.errors import InputError
 
 if TYPE_CHECKING:
-    from rigctl.jobs.fit import Fit
-    from rigctl.material.fitting.bands import Design
+    from rigctl.fitting.bands import Design
+    from rigctl.fitting.material_file import Fit
 
 
 def fit(
@@ -65,8 +65,8 @@ def fit(
     as_json: JsonOption = False,
 ) -> None:
     """Write a material file from test data."""
+    from rigctl.fitting.read_series import read_inputs
     from rigctl.jobs.fit import fit as fit_material
-    from rigctl.jobs.fit_specimens import read_inputs
     from rigctl.material.catalogue import load_material
     from rigctl.views.series.constants import lines
 
@@ -115,7 +115,7 @@ def series_name(sources: list[Path]) -> Path:
 
 def design_of(reliability: str | None, confidence: str | None) -> "Design":
     """From the two options."""
-    from rigctl.material.fitting.bands import Design
+    from rigctl.fitting.bands import Design
 
     given = {"reliability": reliability, "confidence": confidence}
     return Design(**{k: quantity(f"--{k}", text, "") or 0 for k, text in given.items() if text})

@@ -9,7 +9,7 @@ from rigctl.cli.common import JsonOption, ProgramArgument, SetOption, parse_sett
 from rigctl.errors import InputError
 
 if TYPE_CHECKING:
-    from rigctl.jobs.predict import Prediction
+    from rigctl.prediction.lives import Prediction
 
 
 def predict(

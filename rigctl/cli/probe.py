@@ -12,12 +12,12 @@ import tomli_w
 
 from rigctl.cli.common import agreed, note, refuse_unless_new
 from rigctl.errors import InputError, RigError
-from rigctl.jobs.idle_rig import idle_rig
-from rigctl.jobs.setup.meters import Meter
-from rigctl.jobs.setup.probing import Probing, advice
-from rigctl.jobs.setup.simulated_frame import SimulatedFrame
 from rigctl.program.program import Program
+from rigctl.rigs.idle import idle_rig
 from rigctl.rigs.settings import RigSettings
+from rigctl.setup.meters import Meter
+from rigctl.setup.probing import Probing, advice
+from rigctl.setup.simulated_frame import SimulatedFrame
 from rigctl.views.measures import Units
 from rigctl.views.probe_plot import plot_probe
 from rigctl.views.words import printable

@@ -20,9 +20,9 @@ def selftest(
     as_json: JsonOption = False,
 ) -> None:
     """Prove a device that is wired to itself, away from the machine."""
-    from rigctl.jobs.selftest.findings import Finding
-    from rigctl.jobs.selftest.run import selftest as run_selftest
+    from rigctl.jobs.selftest import selftest as run_selftest
     from rigctl.rigs.settings import load_rig
+    from rigctl.selftest.findings import Finding
     from rigctl.views import selftest as view
 
     def confirm(wiring: str) -> bool:

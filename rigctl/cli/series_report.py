@@ -52,8 +52,8 @@ def report_series(
     options: Options,
 ) -> None:
     """Fit the series, and write its page and its material file."""
+    from rigctl.fitting.read_series import expand, read_series
     from rigctl.jobs.fit import fit
-    from rigctl.jobs.fit_specimens import expand, read_series
     from rigctl.material.catalogue import load_material
     from rigctl.views.measures import SYSTEMS
     from rigctl.views.series.figures import SeriesFigures

@@ -22,8 +22,8 @@ from rigctl.cli.common import (
 from rigctl.errors import InputError, Stopped
 
 if TYPE_CHECKING:
-    from rigctl.jobs.setup.meters import Meter
     from rigctl.rigs.settings import RigSettings
+    from rigctl.setup.meters import Meter
     from rigctl.views.meters import MeterTable
 
 
@@ -59,12 +59,12 @@ def setup(
     as_json: JsonOption = False,
 ) -> None:
     """Show a rig's readings without taking control; on request, zero them or probe the frame."""
-    from rigctl.jobs.hosting import claim
-    from rigctl.jobs.idle_rig import idle_rig
-    from rigctl.jobs.setup.meters import STEADY_TIME, read_meters
-    from rigctl.jobs.setup.zeroing import check_zeroable
     from rigctl.program.load import load_program
+    from rigctl.rigs.idle import idle_rig
     from rigctl.rigs.settings import load_rig
+    from rigctl.running.hosting import claim
+    from rigctl.setup.meters import STEADY_TIME, read_meters
+    from rigctl.setup.zeroing import check_zeroable
     from rigctl.views.measures import SYSTEMS
     from rigctl.views.meters import MeterTable
     from rigctl.views.words import printable
@@ -115,7 +115,7 @@ def setup(
 def _zero(
     path: Path, settings: "RigSettings", meters: list["Meter"], table: "MeterTable", yes: bool
 ) -> dict[str, float]:
-    from rigctl.jobs.setup import zeroing
+    from rigctl.setup import zeroing
 
     zeros = zeroing.new_zeros(zeroing.check_zeroable(settings, []), meters)
     text = zeroing.with_zeros(path, zeros)

@@ -14,8 +14,8 @@ from rigctl.arrays import Rows
 from rigctl.control.states import Phase, Trigger
 from rigctl.program.program import Program
 from rigctl.program.wave import Control, Step
-from rigctl.record.rows import Event, Summary
 from rigctl.rigs.protocol import Input, Limits
+from rigctl.rows import Event, Summary
 
 TREND = np.dtype(
     [("cycle", "f8")]

@@ -14,8 +14,8 @@ from rigctl.control.startup import Start, StartListener
 from rigctl.control.states import Phase, Trigger, after
 from rigctl.control.supervise.verdicts import ENDINGS, Verdict
 from rigctl.errors import RecordError, RigError
-from rigctl.record.rows import Outcome
 from rigctl.rigs.protocol import Reporting, Rig
+from rigctl.rows import Outcome
 
 SWITCH_MODE = (
     "another control mode: switch the console, and carry on with `rigctl resume RUN --rig FILE` "

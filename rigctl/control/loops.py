@@ -9,8 +9,7 @@ from rigctl.arrays import Rows, State
 from rigctl.control.output import TRACE_ROWS, Output
 from rigctl.program.program import Program
 from rigctl.program.wave import Step
-from rigctl.record.layout import Trace
-from rigctl.record.rows import TRACE
+from rigctl.rows import TRACE, Trace
 
 _SPACING = 10**0.1
 FEWEST_AT_THE_ENDS = 20  # reversals

@@ -5,8 +5,8 @@ from typing import Annotated
 from rigctl.arrays import Floats
 from rigctl.control.setup import STRESS, Setup
 from rigctl.jit import inline
-from rigctl.record.rows import Point, Sample
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
+from rigctl.rows import Point, Sample
 from rigctl.structs import Many, Struct
 
 POINTS = 2**16

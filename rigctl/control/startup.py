@@ -16,8 +16,8 @@ from rigctl.control.players.stream import Need
 from rigctl.control.setup import STRESS
 from rigctl.errors import RigError
 from rigctl.program.wave import Control, Shape
-from rigctl.record.rows import POINT, unmeasured
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME, Channel, Restorable, Rig
+from rigctl.rows import POINT, unmeasured
 
 _TARE_TIME = 0.06  # s
 _CHANNELS = {Control.STRESS: Channel.LOAD, Control.STROKE: Channel.STROKE}

@@ -12,8 +12,8 @@ from rigctl.control.setup import STRESS, Setup
 from rigctl.jit import inline
 from rigctl.material.goal import Goal, excess
 from rigctl.program.wave import Control, Segment
-from rigctl.record.rows import Point
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
+from rigctl.rows import Point
 from rigctl.structs import Struct
 
 _FEWEST_FOR_WORK = 4  # readings along a branch

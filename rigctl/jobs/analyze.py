@@ -10,18 +10,18 @@ import numpy as np
 from rigctl.analysis import doubts
 from rigctl.analysis.findings import FailureSearch, Finding
 from rigctl.analysis.loading import Loading, loading
+from rigctl.analysis.machine_record import MachineRecord
 from rigctl.arrays import Rows
 from rigctl.errors import InputError
 from rigctl.formats.channels import Channels
-from rigctl.jobs.machine_record import MachineRecord
 from rigctl.jobs.reanalyze import UNBROKEN, entries, material_named, program_with
 from rigctl.program.program import Program
 from rigctl.program.wave import Control
 from rigctl.record import results
 from rigctl.record.layout import UNKNOWN_AREA, UNKNOWN_SPECIMEN
 from rigctl.record.reader import Run, open_run
-from rigctl.record.rows import Event, Outcome, Summary
 from rigctl.record.writer import Entry, RunWriter, new_about, now
+from rigctl.rows import Event, Outcome, Summary
 
 _CHUNK = 2**16
 _UNITS = {Control.STRAIN: "mm/mm", Control.STRESS: "MPa", Control.STROKE: "mm"}

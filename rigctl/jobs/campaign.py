@@ -11,15 +11,16 @@ from typing import Any
 
 from rigctl import __version__
 from rigctl.arrays import Floats
+from rigctl.campaign.plan import Campaign, Entry
+from rigctl.campaign.results import Results, Row, Trial
+from rigctl.campaign.workers import Workers
 from rigctl.errors import InputError, RecordError
-from rigctl.jobs.campaign_results import Results, Row, Trial
-from rigctl.jobs.predict import predict, predictable
-from rigctl.jobs.workers import Workers
-from rigctl.program.campaign import Campaign, Entry
+from rigctl.jobs.predict import predict
+from rigctl.prediction.lives import predictable
 from rigctl.program.load import program_from_resolved
 from rigctl.program.program import Program
-from rigctl.record.rows import Outcome
 from rigctl.rigs.settings import RigSettings, rig_from_document
+from rigctl.rows import Outcome
 
 _HEAD_START = 3.0  # s; most campaigns are predicted before a worker could start
 _Answer = dict[str, Any]
@@ -146,7 +147,7 @@ def run_campaign(
 
 
 def _require_runnable(program: Program, rig: RigSettings, predicted: float, fast: bool) -> None:
-    from rigctl.jobs.check import check
+    from rigctl.checks.check import check
 
     capabilities = rig.capabilities()
     if capabilities.address is not None or capabilities.real_time:

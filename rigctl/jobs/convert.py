@@ -6,7 +6,7 @@ import numpy as np
 
 from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError
-from rigctl.jobs.expected import ExpectedResponse, end_levels
+from rigctl.prediction.response import ExpectedResponse, end_levels
 from rigctl.program.program import Program
 from rigctl.program.wave import Control, Shape
 

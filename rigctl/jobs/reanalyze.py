@@ -10,17 +10,17 @@ import numpy as np
 
 from rigctl.arrays import Rows
 from rigctl.errors import InputError
-from rigctl.jobs.live_life import LiveLife
 from rigctl.material.catalogue import load_material
 from rigctl.material.properties import Material
+from rigctl.prediction.remaining_life import LiveLife
 from rigctl.program.load import program_from_resolved
 from rigctl.program.parameters import assign
 from rigctl.program.program import Program
 from rigctl.record import results
 from rigctl.record.reader import Run, open_run
-from rigctl.record.rows import Event, MethodLife, Outcome, Summary
 from rigctl.record.writer import Entry, RunWriter, new_about, now
 from rigctl.rigs.settings import rig_from_document
+from rigctl.rows import Event, MethodLife, Outcome, Summary
 
 UNBROKEN = "the record ends with no failure criterion met"
 

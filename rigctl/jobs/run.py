@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from rigctl.checks.readings import preload_warnings, readings_in_words
 from rigctl.control.console import Console
 from rigctl.errors import InputError, RigError
-from rigctl.jobs.amending import Change, checked_change
-from rigctl.jobs.hosting import claim
-from rigctl.jobs.interruption import inspect_specimen
-from rigctl.jobs.prepared import Confirm, PreparedTest
-from rigctl.jobs.readings import preload_warnings, readings_in_words
 from rigctl.program.load import load_program
 from rigctl.program.program import Program
 from rigctl.record.reader import Run, open_run
-from rigctl.record.rows import Outcome
 from rigctl.record.writer import RunWriter, new_about, new_folder, refuse_existing
 from rigctl.rigs.protocol import Channel, Restorable
 from rigctl.rigs.settings import RigSettings, load_rig, rig_from_document
+from rigctl.rows import Outcome
+from rigctl.running.amendments import Change, checked_change
+from rigctl.running.hosting import claim
+from rigctl.running.inspection import inspect_specimen
+from rigctl.running.prepared import Confirm, PreparedTest
 
 _DEFAULT_METAL = (
     "no material is named, so the virtual specimen is of the simulator's default, a steel of "

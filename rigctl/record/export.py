@@ -13,8 +13,8 @@ from rigctl.errors import InputError
 from rigctl.formats.channels import MARK, notes_beside
 from rigctl.record.layout import pack_summary
 from rigctl.record.reader import Run
-from rigctl.record.rows import POINT, TRACE
 from rigctl.record.tables import Piece, Table, write_table
+from rigctl.rows import POINT, TRACE
 
 _FIXED = "peaks", "loops"
 """Tables whose columns in CSV and Parquet have been promised, so that they cannot take a mark."""

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from rigctl.arrays import Rows
-from rigctl.record.layout import Trace
-from rigctl.record.rows import POINT, TRACE, converted
 from rigctl.record.streams import verified
+from rigctl.rows import POINT, TRACE, Trace, converted
 
 _SAMPLED = [("time", "<f8"), ("strain", "<f4"), ("stress", "<f4")]
 _TRACE = np.dtype([*_SAMPLED, ("command", "<f4")])

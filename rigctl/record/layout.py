@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from rigctl.arrays import Rows, State
-from rigctl.record.rows import MethodLife, Outcome, Summary
+from rigctl.arrays import State
+from rigctl.rows import MethodLife, Outcome, Summary
 
 FORMAT_VERSION = 2
 FILE_NAME = "run.sqlite"
@@ -56,17 +56,6 @@ class About:
     """The name of the file or run that this one was computed from, if any."""
     inputs: dict[str, str] = field(default_factory=dict)
     """The unit of each further input, by its name."""
-
-
-@dataclass(frozen=True)
-class Trace:
-    """The samples of some consecutive hysteresis loops."""
-
-    reversal: int
-    """How many turning points came before them."""
-    samples: Rows
-    last: bool = False
-    """Whether these are the latest loops of the test. A run holds one such trace."""
 
 
 def pack_arrays(arrays: State) -> bytes:

@@ -17,9 +17,9 @@ from rigctl.program.load import program_from_resolved
 from rigctl.program.program import Program
 from rigctl.record import format1, layout, streams
 from rigctl.record.database import visit
-from rigctl.record.layout import FILE_NAME, FORMAT_VERSION, About, Trace
+from rigctl.record.layout import FILE_NAME, FORMAT_VERSION, About
 from rigctl.record.packing import joined
-from rigctl.record.rows import POINT, TRACE, Event, Summary, converted, input_rows
+from rigctl.rows import POINT, TRACE, Event, Summary, Trace, converted, input_rows
 
 _PROGRESS = np.dtype([("time", "f8"), ("damage", "f8"), ("updated_blocks", "f8")])
 _ROWS_AT_A_TIME = 2**17

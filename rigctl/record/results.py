@@ -17,7 +17,7 @@ from rigctl.program.program import Program
 from rigctl.program.wave import Control
 from rigctl.record.packing import joined
 from rigctl.record.reader import Run
-from rigctl.record.rows import POINT, TRACE, Outcome
+from rigctl.rows import POINT, TRACE, Outcome
 
 _USUAL_DROPS = 0.1, 0.25, 0.5
 _MOST_SAMPLES = 200_000

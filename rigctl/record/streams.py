@@ -15,7 +15,7 @@ import numpy as np
 
 from rigctl.arrays import Rows
 from rigctl.record.packing import joined, pack, unpack
-from rigctl.record.rows import converted
+from rigctl.rows import converted
 
 STREAMS = {"points": "turning points", "samples": "samples", "inputs": "further inputs"}
 

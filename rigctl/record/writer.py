@@ -28,13 +28,12 @@ from rigctl.record.layout import (
     SCHEMA,
     UPGRADE,
     About,
-    Trace,
     pack_arrays,
     pack_summary,
 )
 from rigctl.record.packing import rounded
 from rigctl.record.reader import open_run
-from rigctl.record.rows import POINT, TRACE, Event, Summary
+from rigctl.rows import POINT, TRACE, Event, Summary, Trace
 
 _RESERVE = 2**20  # bytes kept back, to record why the test ended on a full disk
 _PROGRESS_ROWS = 500  # for each decade of test time

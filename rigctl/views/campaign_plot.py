@@ -6,8 +6,8 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
+from rigctl.campaign.results import Results, Row
 from rigctl.errors import InputError
-from rigctl.jobs.campaign_results import Results, Row
 
 
 def _pairs(rows: list[Row], simulated: bool) -> list[tuple[float, float]]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from rigctl.jobs.campaign_results import Results, Row, WantedLevel, ratio
-from rigctl.record.rows import Outcome
+from rigctl.campaign.results import Results, Row, WantedLevel, ratio
+from rigctl.rows import Outcome
 from rigctl.views.words import blocks, duration
 
 

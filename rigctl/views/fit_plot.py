@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
-from rigctl.jobs.fit import Fit
-from rigctl.material.fitting.bands import Design
-from rigctl.material.fitting.response import ResponseFit
+from rigctl.fitting.bands import Design
+from rigctl.fitting.material_file import Fit
+from rigctl.fitting.response import ResponseFit
 from rigctl.material.model import Model
 from rigctl.views.plot_file import save_figure
 from rigctl.views.series.axes import INK, note

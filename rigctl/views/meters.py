@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from rigctl.jobs.setup.meters import Meter
+from rigctl.setup.meters import Meter
 from rigctl.views.measures import PERCENT, Unit, Units
 from rigctl.views.words import printable
 

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from rigctl.analysis.tension import Tension
-from rigctl.jobs.part_life import PartLife
-from rigctl.record.rows import MethodLife
+from rigctl.prediction.notched_part import PartLife
+from rigctl.rows import MethodLife
 from rigctl.views.measures import PERCENT, Units
 from rigctl.views.words import LifeUnit, cycles
 

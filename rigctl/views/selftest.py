@@ -8,8 +8,8 @@ from datetime import datetime
 from typing import Any
 
 from rigctl import __version__
-from rigctl.jobs.selftest.findings import Finding, Verdict
-from rigctl.jobs.selftest.run import SelfTest
+from rigctl.jobs.selftest import SelfTest
+from rigctl.selftest.findings import Finding, Verdict
 from rigctl.views.words import printable
 
 _UNSETTLED = (

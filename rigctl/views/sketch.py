@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from rigctl.arrays import Rows
-from rigctl.jobs.expected import ExpectedResponse, end_levels
+from rigctl.prediction.response import ExpectedResponse, end_levels
 from rigctl.program.program import Program
 from rigctl.program.wave import SEGMENT, Control, Wave
 

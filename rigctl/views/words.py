@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rigctl.program.program import Program
     from rigctl.program.wave import Step
-    from rigctl.record.rows import Summary
+    from rigctl.rows import Summary
 
 NONE = "\N{EN DASH}"
 

@@ -10,8 +10,8 @@ import tomli_w
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
-from rigctl.jobs.hosting import run_promptly
 from rigctl.rigs.settings import rig_from_document
+from rigctl.running.hosting import run_promptly
 from rigsim.emulators.server import Server
 from rigsim.emulators.station import ON_SERIAL, Station
 

@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 
+from helpers.tips import AREA, MODULUS, tips, without
 from rigctl.analysis.cycles import CycleTable, with_inputs
 from rigctl.analysis.half_life import half_life
 from rigctl.analysis.stable import elastic_modulus, is_stable, stable_peaks
 from rigctl.analysis.tension import tension
 from rigctl.program.wave import Control
-from rigctl.record.rows import input_rows
-from tips import AREA, MODULUS, tips, without
+from rigctl.rows import input_rows
 
 N = np.arange(100.0)
 

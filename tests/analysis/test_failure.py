@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
+from helpers.tips import MODULUS, tips, without
 from rigctl.analysis.failure import Crack
 from rigctl.analysis.findings import FailureSearch
 from rigctl.program.wave import Control
-from tips import MODULUS, tips, without
 
 COUNT = 600
 N = np.arange(1.0, COUNT + 1)

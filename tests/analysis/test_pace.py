@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench import make_program, nested_step, sine_step
+from helpers.bench import make_program, nested_step, sine_step
+from helpers.tips import tips
 from rigctl.analysis.pace import PaceWatch, Rhythm, rhythm
 from rigctl.program.wave import Control
-from tips import tips
 
 WANTED = Rhythm(2, 7.0, -400, 400)
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import rigctl
-from bench import nested_step, sine_step, write_program
+from helpers.bench import nested_step, sine_step, write_program
 
 
 def test_run_prints_one_json_object_with_the_promised_keys(cli, tmp_path):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-import masing
 import rigctl
-from bench import (
+from helpers import masing
+from helpers.bench import (
     KF,
     NESTED,
     SCALES,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rigctl
-from bench import KF, make_program, meddled, simulator
+from helpers.bench import KF, make_program, meddled, simulator
 from rigctl.control.ideal import IdealResponse
 
 TOPS = {"strain": 0.008, "stress": 380.0, "neuber": 330.0}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rigctl
-from bench import STEEL, make_program, nested_step, simulator, sine_step
+from helpers.bench import STEEL, make_program, nested_step, simulator, sine_step
 
 TO_FAILURE = {"repeat": "until failure"}
 STEPS = {

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from bench import NESTED, SCALES, make_program, nested_step, sine_step
+from helpers.bench import NESTED, SCALES, make_program, nested_step, sine_step
+from helpers.wiring import Lab, true_peaks
 from rigctl.control.console import Console
 from rigctl.errors import InputError
 from rigctl.jobs.run import resume
 from rigsim.emulators.line import Noise
 from rigsim.faults import Fault
-from wiring import Lab, true_peaks
 
 CYCLES = sine_step(amplitude="0.4 %", mean="0.1 %", frequency="1 Hz", cycles=6)
 PEAKS = [0.005, -0.003] * 6

@@ -5,17 +5,17 @@ import asyncio
 import numpy as np
 import pytest
 
-import masing
-from bench import KF, STEEL, make_program, sine_step
+from helpers import masing
+from helpers.bench import KF, STEEL, make_program, sine_step
+from helpers.wiring import Lab
+from rigctl.checks.check import check
 from rigctl.control.console import Console
 from rigctl.errors import InputError
-from rigctl.jobs.check import check
 from rigctl.jobs.run import resume
 from rigctl.record.recorder import Recorder
 from rigctl.rigs import pacing
 from rigctl.rigs.protocol import Channel
 from rigsim.faults import Fault
-from wiring import Lab
 
 BY_STRESS = sine_step("stress", "300 MPa", frequency="1 Hz", cycles=2)
 BY_STRAIN = sine_step("strain", "0.4 %", frequency="1 Hz", cycles=2)

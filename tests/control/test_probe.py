@@ -3,11 +3,11 @@ import asyncio
 import numpy as np
 import pytest
 
-from bench import STEEL, make_program, sine_step
+from helpers.bench import STEEL, make_program, sine_step
+from helpers.wiring import MOUNTED, Lab
 from rigctl.control.identify.probe import probe
 from rigctl.errors import RigError
 from rigsim.faults import Fault
-from wiring import MOUNTED, Lab
 
 STRAIN, STRESS = sine_step(amplitude="0.6 %"), sine_step("stress", "300 MPa")
 

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import rigctl
-from bench import (
+from benchmarks.draws.judge import nominal_stresses, tip_stresses
+from benchmarks.safety import verdict
+from helpers.bench import (
     KF,
     NESTED,
     SCALES,
@@ -19,8 +21,6 @@ from bench import (
     sine_step,
     witnessed,
 )
-from benchmarks.draws.judge import nominal_stresses, tip_stresses
-from benchmarks.safety import verdict
 from rigctl.fatigue.turning import turning_indices
 
 SLOW = {"bandwidth": "35 Hz", "integral": "2 Hz", "resonance": "150 Hz"}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench import NESTED, STEEL
+from helpers.bench import NESTED, STEEL
 from rigctl.control.setup import Setup
 from rigctl.control.supervise.slip import Slip, has_slipped
 from rigctl.jit import kernel

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rigctl
-from bench import STEEL, after, make_program, meddled, nested_step, sine_step, write_program
+from helpers.bench import STEEL, after, make_program, meddled, nested_step, sine_step, write_program
 from rigctl.control.console import Console
 from rigctl.control.states import Phase, Trigger
 from rigctl.control.states import after as next_phase

@@ -250,7 +250,7 @@ def test_other_labs_text_files(shared_data, name, key, size, first, unit):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_program_and_its_material_saved_by_notepad(cli, tmp_path, encoding):
-    from bench import STEEL, sine_step, write_program
+    from helpers.bench import STEEL, sine_step, write_program
 
     program = write_program(tmp_path, sine_step(), material=STEEL | {"name": "Prüfstahl"})
     clean = cli("predict", program, "--json").json

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-import masing
 import rigctl
-from bench import KF, NESTED, make_program, nested_step, sine_step, write_program
+from helpers import masing
+from helpers.bench import KF, NESTED, make_program, nested_step, sine_step, write_program
 from rigctl.formats.read import read_table
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import rigctl
-from bench import KF, STEEL, make_program, simulator, sine_step
+from helpers.bench import KF, STEEL, make_program, simulator, sine_step
+from helpers.wiring import Lab, bare_program
 from rigctl.control.console import Console
 from rigctl.errors import InputError
 from rigctl.record import results
-from wiring import Lab, bare_program
 
 CHECK = {"control": "stress", "wave": "modulus-check", "amplitude": "90 MPa", "frequency": "2 Hz"}
 STABLE = sine_step(amplitude="0.4 %", frequency="5 Hz", repeat="until stable", stable_over=5)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import machine_records
 import rigctl
+from helpers import machine_records
 from rigctl.formats.channels import Channels
 from rigctl.jobs.analyze import analyze
 from rigctl.record import results

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import masing
+from helpers import masing
 
 PER_CYCLE = 50
 TIME = np.arange(1000 * PER_CYCLE) / PER_CYCLE

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import masing
 import rigctl
-from bench import KF, NESTED, STEEL, after, make_program, meddled, nested_step, sine_step
+from helpers import masing
+from helpers.bench import KF, NESTED, STEEL, after, make_program, meddled, nested_step, sine_step
 from rigctl.control import controller
 from rigctl.control.console import Console
 from rigctl.errors import InputError

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import masing
-from bench import NESTED, STEEL
+from helpers import masing
+from helpers.bench import NESTED, STEEL
 from rigctl.material.catalogue import load_material
 from rigctl.material.model import Model
 from rigctl.material.properties import Material

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-import masing
+from helpers import masing
 from rigctl.control.ideal import IdealResponse
 from rigctl.material.catalogue import load_material
 from rigctl.material.goal import NotchRule

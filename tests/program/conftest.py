@@ -1,6 +1,6 @@
 import pytest
 
-from bench import make_program
+from helpers.bench import make_program
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
 from rigctl.errors import InputError
 from rigctl.program.amendment import amend, changeable
 

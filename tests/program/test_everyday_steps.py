@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
 from rigctl.errors import InputError
 from rigctl.program.load import load_program, program_from_resolved
 from rigctl.program.rules import ModulusCheck, UntilStable

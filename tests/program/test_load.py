@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bench import make_program, sine_step, write_program
+from helpers.bench import make_program, sine_step, write_program
 from rigctl.errors import InputError
 from rigctl.program.load import load_program, program_from_resolved
 from rigctl.program.parameters import evaluate

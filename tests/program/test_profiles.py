@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import rigctl
-from rigctl.jobs.check import check
-from rigctl.program.campaign import load_campaign
+from rigctl.campaign.plan import load_campaign
+from rigctl.checks.check import check
 from rigctl.program.load import load_program
 from rigctl.program.profiles import bundled_profiles
 from rigctl.rigs.settings import load_rig

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import rigctl
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
+from helpers.tips import AREA, MODULUS, tips, without
 from rigctl.program.wave import Control
 from rigctl.record import results, tables
-from rigctl.record.rows import TRACE, Outcome, Summary, input_rows, unmeasured
 from rigctl.record.writer import Entry, RunWriter, new_about
-from tips import AREA, MODULUS, tips, without
+from rigctl.rows import TRACE, Outcome, Summary, input_rows, unmeasured
 
 PROMISED = (
     "cycle time_s load_max_N load_min_N stress_max_MPa stress_min_MPa strain_max strain_min "

@@ -11,8 +11,8 @@ import pytest
 import rigctl
 from rigctl.errors import RecordError
 from rigctl.record import streams
-from rigctl.record.layout import Trace
 from rigctl.record.writer import Entry, RunWriter, annotate
+from rigctl.rows import Trace
 
 SAMPLE = [("time", "<f8"), ("strain", "<f4"), ("stress", "<f4")]
 POINT = [*SAMPLE, ("target", "<f4"), ("error", "<f4"), ("stiffness", "<f4"), ("block", "<u4")]

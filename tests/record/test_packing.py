@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rigctl
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
+from helpers.tips import tips
 from rigctl.program.wave import Control
 from rigctl.record import packing, streams
-from rigctl.record.rows import POINT, TRACE, Summary
 from rigctl.record.writer import Entry, RunWriter, new_about
-from tips import tips
+from rigctl.rows import POINT, TRACE, Summary
 
 
 @given(st.sampled_from([POINT, TRACE]), st.sampled_from([0, 1, 255, 256, 1001]), st.integers(0, 99))

@@ -8,10 +8,10 @@ import pyarrow.parquet
 import pytest
 
 import rigctl
-from bench import NESTED, after, make_program, meddled, nested_step, sine_step
+from helpers.bench import NESTED, after, make_program, meddled, nested_step, sine_step
 from rigctl.errors import InputError, RecordError
 from rigctl.record import recorder, writer
-from rigctl.record.rows import Summary
+from rigctl.rows import Summary
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from helpers.wiring import ANALOG, LIMITS, MOUNTED, Clock
 from rigctl.errors import InputError, RigError
 from rigctl.rigs.analog import AnalogRig, Device
 from rigctl.rigs.pacing import Pacer
 from rigctl.rigs.protocol import Input
 from rigctl.rigs.settings import load_rig, rig_from_document
-from wiring import ANALOG, LIMITS, MOUNTED, Clock
 
 LABJACK = ANALOG | {"driver": "labjack", "host": "t7"}
 SCPI = ANALOG | {"driver": "scpi"}

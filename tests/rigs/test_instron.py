@@ -5,10 +5,10 @@ import asyncio
 import numpy as np
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
+from helpers.wiring import LIMITS, MOUNTED, Lab, Script
 from rigctl.errors import RigError
 from rigctl.rigs.protocol import Channel
-from wiring import LIMITS, MOUNTED, Lab, Script
 
 DOCUMENT = {
     "driver": "instron",

@@ -8,7 +8,8 @@ from unittest.mock import MagicMock
 import numpy as np
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
+from helpers.wiring import MOUNTED, Lab, bare_program
 from rigctl.errors import RigError
 from rigctl.rigs import links
 from rigctl.rigs.dialogue import Dialogue, LinkError
@@ -16,7 +17,6 @@ from rigctl.rigs.protocol import Channel
 from rigctl.rigs.settings import rig_from_document
 from rigsim.emulators.line import Medium, Noise
 from rigsim.faults import Fault, Kind
-from wiring import MOUNTED, Lab, bare_program
 
 ANALOG_KINDS = [kind for kind in Kind if kind != Kind.INSTRON]
 STEP = sine_step(amplitude="0.4 %")

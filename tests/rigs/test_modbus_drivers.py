@@ -7,11 +7,11 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from helpers.wiring import ANALOG, MOUNTED, Script
 from rigctl.errors import RigError
 from rigctl.rigs import links
 from rigctl.rigs.protocol import Channel
 from rigctl.rigs.settings import rig_from_document
-from wiring import ANALOG, MOUNTED, Script
 
 WATCHDOG = {61604: 2, 61610: 1, 61612: 0x52494743, 61620: 0, 61602: 0, 61640: 0, 61650: 0}
 WATCHDOG |= {61630: 1, 61632: 0, 61634: 4, 61636: 0x7FFFFB, 61600: 1}

@@ -9,12 +9,12 @@ from nidaqmx import constants
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.system import watchdog
 
-import masing
-from bench import KF, NESTED, SCALES, make_program, nested_step, sine_step
-from ni_stand_in import Card
+from helpers import masing
+from helpers.bench import KF, NESTED, SCALES, make_program, nested_step, sine_step
+from helpers.ni_stand_in import Card
+from helpers.wiring import ANALOG, MOUNTED, Lab, true_peaks
 from rigctl.errors import RigError
 from rigctl.rigs.settings import rig_from_document
-from wiring import ANALOG, MOUNTED, Lab, true_peaks
 
 
 @pytest.fixture

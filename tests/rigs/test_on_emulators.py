@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import masing
-from bench import KF, NESTED, SCALES, STEEL, make_program, nested_step, sine_step
+from helpers import masing
+from helpers.bench import KF, NESTED, SCALES, STEEL, make_program, nested_step, sine_step
+from helpers.wiring import Lab, bare_program, true_peaks
 from rigctl.jobs.run import resume
 from rigsim.emulators.line import Medium, Noise
 from rigsim.faults import Fault, Kind
-from wiring import Lab, bare_program, true_peaks
 
 SOFTER = STEEL | {"modulus": "180 GPa", "cyclic": {"K": "888 MPa", "n": 0.187}}
 ANALOG_KINDS = [kind for kind in Kind if kind != Kind.INSTRON]

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
+from helpers.wiring import ANALOG, MOUNTED, Lab, Script, plug_in, wire
 from rigctl.errors import RigError
 from rigctl.rigs.protocol import Channel
 from rigsim.emulators import scpi
 from rigsim.emulators.line import Delay, Line
 from rigsim.faults import Fault
-from wiring import ANALOG, MOUNTED, Lab, Script, plug_in, wire
 
 NO_ERROR = b"SYST:ERR?\n", b'+0,"No error"\n'
 IDENTITY = b"*IDN?\n", b"Agilent Technologies,U2351A,1,1\n"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import make_program, sine_step
+from helpers.bench import make_program, sine_step
 from rigsim.emulators import scpi
 from rigsim.emulators.station import Station
 from rigsim.faults import Kind

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import masing
-from bench import NESTED
 from benchmarks.draws.draw import Fault, draw
 from benchmarks.draws.judge import Miss, judge, nominal_stresses
 from benchmarks.draws.lab import Trial
 from benchmarks.draws.programs import Step
 from benchmarks.draws.witness import Witness
 from benchmarks.safety import verdict
-from rigctl.record.rows import POINT, Outcome, Summary
+from helpers import masing
+from helpers.bench import NESTED
 from rigctl.rigs.protocol import Channel
+from rigctl.rows import POINT, Outcome, Summary
 
 LEVEL, CYCLES = 0.005, 12
 DONE = {"outcome": Outcome.COMPLETED}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from bench import STEEL, simulator
+from helpers.bench import STEEL, simulator
 from rigctl.errors import InputError
 from rigctl.material.properties import Material
 from rigctl.program.specimen import Specimen

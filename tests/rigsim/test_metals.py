@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from bench import STEEL
+from helpers.bench import STEEL
 from rigctl.material.goal import strain_goal, stress_goal
 from rigctl.material.model import NO_STOP
 from rigctl.material.properties import Material

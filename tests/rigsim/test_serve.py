@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 from pymodbus.client import ModbusTcpClient
 
-from bench import make_program, sine_step, write_program
+from helpers.bench import make_program, sine_step, write_program
+from helpers.wiring import MOUNTED
 from rigctl.errors import RigError
 from rigctl.jobs.run import run
 from rigctl.rigs.settings import rig_from_document
@@ -22,7 +23,6 @@ from rigsim.cli import main
 from rigsim.emulators.server import Server
 from rigsim.emulators.station import Station
 from rigsim.faults import Fault, Kind
-from wiring import MOUNTED
 
 CYCLE = sine_step(amplitude="0.4 %", frequency="3 Hz")
 PATIENT = {  # So that a loaded computer trips nothing.

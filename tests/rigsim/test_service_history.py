@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import rigctl
-from bench import witnessed
 from benchmarks.draws.judge import nominal_stresses, tip_stresses
+from helpers.bench import witnessed
 from rigctl.fatigue.turning import turning_indices
 from rigctl.program.load import load_program
 from rigctl.program.profiles import find_profile

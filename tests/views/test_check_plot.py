@@ -3,7 +3,7 @@ import xml.etree.ElementTree as ElementTree
 import numpy as np
 import pytest
 
-from bench import KF, make_program, nested_step, sine_step, write_program
+from helpers.bench import KF, make_program, nested_step, sine_step, write_program
 from rigctl.control.ideal import IdealResponse
 from rigctl.views.sketch import sketches
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from bench import KF, STEEL, make_program, nested_step, sine_step
-from pages import Page, report, written
+from helpers.bench import KF, STEEL, make_program, nested_step, sine_step
+from helpers.pages import Page, report, written
 from rigctl import rainflow
 from rigctl.jobs.run import run
 from rigctl.record.reader import open_run
-from rigctl.record.rows import POINT, Event, Outcome, unmeasured
 from rigctl.record.writer import Entry, RunWriter, now
+from rigctl.rows import POINT, Event, Outcome, unmeasured
 from rigctl.views.measures import SI, US
 from rigctl.views.report.digest import Digest
 from rigctl.views.report.html import image

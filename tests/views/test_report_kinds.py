@@ -7,13 +7,13 @@ import pytest
 import tomli_w
 
 import rigctl
-from bench import STEEL, make_program, nested_step, sine_step
-from pages import report, written
+from helpers.bench import STEEL, make_program, nested_step, sine_step
+from helpers.pages import report, written
+from helpers.tips import MODULUS, tips, without
 from rigctl.program.load import load_program
 from rigctl.program.wave import Control
-from rigctl.record.layout import Trace
-from rigctl.record.rows import POINT, TRACE, Event, MethodLife, Outcome, input_rows, unmeasured
 from rigctl.record.writer import now
+from rigctl.rows import POINT, TRACE, Event, MethodLife, Outcome, Trace, input_rows, unmeasured
 from rigctl.views.measures import SI
 from rigctl.views.report import headline, tables
 from rigctl.views.report.digest import Digest
@@ -21,7 +21,6 @@ from rigctl.views.report.dwells import dwells_figure
 from rigctl.views.report.sheet import Sheet
 from rigctl.views.report.time_figures import inputs_figure
 from rigctl.views.terminal import summary_document, summary_lines
-from tips import MODULUS, tips, without
 
 FOREVER = {"repeat": "until failure"}
 SEPARATED = {"outcome": Outcome.FAILED, "cause": "the specimen separated"}

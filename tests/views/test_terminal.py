@@ -5,22 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench import make_program, simulator, sine_step
+from helpers.bench import make_program, simulator, sine_step
+from helpers.tips import tips, without
 from rigctl.control.console import Console, Proposal, Readings
 from rigctl.control.states import Phase, Trigger
 from rigctl.errors import InputError
-from rigctl.jobs.status import StatusKeeper
 from rigctl.program.wave import Control
-from rigctl.record.layout import Trace
-from rigctl.record.rows import TRACE, MethodLife, Summary, unmeasured
 from rigctl.rigs.protocol import Input
+from rigctl.rows import TRACE, MethodLife, Summary, Trace, unmeasured
+from rigctl.running.status import StatusKeeper
 from rigctl.views.remote.documents import encode
 from rigctl.views.remote.snapshot import snapshot
 from rigctl.views.terminal.commands import Commands
 from rigctl.views.terminal.panel import panel, progress_line
 from rigctl.views.terminal.screen import Screen
 from rigctl.views.words import interval
-from tips import tips, without
 
 SPECIMEN = {"name": "A\x1b[2J17", "area": "30 mm^2", "gauge_length": "20 mm"}
 LIFE = MethodLife("swt", 0.25, 0.0, 900.0, 800.0, (300.0, 2700.0), (412.0, 2310.0))

@@ -1,7 +1,7 @@
 """What the controller measures at each turning point, measured in a record's samples."""
 
 import math
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from rigctl.analysis.cleaning import Cleaned
 from rigctl.analysis.samples.reversals import Indices, noise
 from rigctl.arrays import Floats, Rows
 from rigctl.jit import inline, kernel
+from rigctl.rows import Point
 from rigctl.structs import Many
-
-if TYPE_CHECKING:
-    from rigctl.record.rows import Point
 
 _NEAR = 0.25  # of a branch's strain, in which the stress of its tip is sought: it may lead
 _UNLOADING = 0.25  # of a branch's stress, over which it is taken to be elastic

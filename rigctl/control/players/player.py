@@ -22,8 +22,8 @@ from rigctl.control.steps.sequencer import NO_SEGMENTS, Sequencer
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.program.program import Program
 from rigctl.program.wave import SEGMENT, Control, Shape
-from rigctl.record.layout import Trace
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME, Capabilities, Channel, Input, Rig
+from rigctl.rows import Trace
 
 
 class Player:

@@ -12,8 +12,8 @@ from rigctl.control.steps.decisions import Decision, Soak, judge_modulus, judge_
 from rigctl.program.program import Program
 from rigctl.program.rules import ModulusCheck, UntilStable, Wait
 from rigctl.program.wave import SEGMENT, Step, Wave
-from rigctl.record.rows import POINT, Outcome
 from rigctl.rigs.protocol import Input
+from rigctl.rows import POINT, Outcome
 
 NO_SEGMENTS = np.empty(0, SEGMENT)
 _AVERAGED = 10  # turning points, for measured levels

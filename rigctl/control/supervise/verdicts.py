@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from rigctl.record.rows import Outcome
+from rigctl.rows import Outcome
 
 
 class Verdict(IntEnum):

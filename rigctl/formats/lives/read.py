@@ -14,7 +14,7 @@ from rigctl.formats.lives.layout import find_layout
 from rigctl.formats.lives.outcomes import REMEDY, Outcome, heads_outcomes, said
 from rigctl.formats.lives.runouts import decide
 from rigctl.formats.lives.values import Cells
-from rigctl.material.fitting.specimens import Specimen
+from rigctl.material.specimens import Specimen
 
 _RATIO = re.compile(r"\bR\s*=\s*(-?\d+(?:[.,]\d+)?)")
 _NEEDED_THROUGHOUT = {Quantity.STRAIN, Quantity.STRESS, Quantity.MEAN, Quantity.RATIO}

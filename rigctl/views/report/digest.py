@@ -10,13 +10,13 @@ import numpy as np
 
 from rigctl.analysis.pace import rhythm
 from rigctl.arrays import Floats, Rows
-from rigctl.jobs.part_life import implied_part_life
-from rigctl.jobs.predict import predict, predictable
+from rigctl.jobs.predict import predict
+from rigctl.prediction.lives import predictable
+from rigctl.prediction.notched_part import implied_part_life
 from rigctl.program.wave import Control
 from rigctl.record import results
-from rigctl.record.layout import Trace
 from rigctl.record.reader import Run
-from rigctl.record.rows import POINT
+from rigctl.rows import POINT, Trace
 from rigctl.views.report.damage import DamageLedger
 from rigctl.views.report.trend import ControlError, Trend
 

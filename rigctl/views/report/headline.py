@@ -4,7 +4,7 @@ import math
 
 from rigctl.analysis.pace import Pace
 from rigctl.record.reader import Run
-from rigctl.record.rows import Outcome
+from rigctl.rows import Outcome
 from rigctl.views.measures import Units
 from rigctl.views.report.digest import Digest
 from rigctl.views.results import comparison, part_sentence, ratio, tension_values

@@ -10,7 +10,7 @@ from rigctl.material.goal import Curve, Notch, NotchRule, notch_goal
 from rigctl.program.rules import ModulusCheck
 from rigctl.program.wave import Control, Shape
 from rigctl.record.reader import Run
-from rigctl.record.rows import POINT
+from rigctl.rows import POINT
 from rigctl.views.measures import PERCENT, Units
 from rigctl.views.report.digest import Kept
 from rigctl.views.style import ORANGE

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from rigctl.arrays import Floats
-from rigctl.material.fitting.specimens import Flags
+from rigctl.material.specimens import Flags
 
 INK = "#1b232b"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rigctl.material.fitting.bands import Band, Design, band
-from rigctl.material.fitting.regression import Estimate
-from rigctl.material.fitting.series import SeriesFit
-from rigctl.material.fitting.specimens import Series
+from rigctl.fitting.bands import Band, Design, band
+from rigctl.fitting.regression import Estimate
+from rigctl.fitting.series import SeriesFit
+from rigctl.material.specimens import Series
 from rigctl.views.measures import SI, Units, number
 
 _NAMES = {

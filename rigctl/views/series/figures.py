@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rigctl.material.fitting.bands import SCATTER_SHARE, Band, Design, band
-from rigctl.material.fitting.mean_stress import walker
-from rigctl.material.fitting.series import SeriesFit
+from rigctl.fitting.bands import SCATTER_SHARE, Band, Design, band
+from rigctl.fitting.mean_stress import walker
+from rigctl.fitting.series import SeriesFit
 from rigctl.views.measures import SI, Units
 from rigctl.views.series.axes import INK, draw_tests, legend_below, log_axes, note, reach
 from rigctl.views.series.constants import cells

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from rigctl import __version__
 from rigctl.errors import InputError
-from rigctl.jobs.fit import Fit
-from rigctl.material.fitting.bands import SCATTER_SHARE
-from rigctl.material.fitting.specimens import Specimen
+from rigctl.fitting.bands import SCATTER_SHARE
+from rigctl.fitting.material_file import Fit
+from rigctl.material.specimens import Specimen
 from rigctl.record.reader import open_run
 from rigctl.record.writer import now
 from rigctl.views.measures import PERCENT, Units, number

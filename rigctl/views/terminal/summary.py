@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rigctl.analysis.tension import Tension
-from rigctl.jobs.part_life import PartLife, implied_part_life
+from rigctl.prediction.notched_part import PartLife, implied_part_life
 from rigctl.record import results
 from rigctl.record.reader import Run
 from rigctl.views.measures import SI

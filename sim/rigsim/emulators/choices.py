@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
-from rigctl.jobs.demands import Demand, demands_of
+from rigctl.checks.demands import Demand, demands_of
 from rigctl.material.catalogue import load_material
 from rigctl.material.properties import Material
 from rigctl.program.program import Program

@@ -10,8 +10,8 @@ import time
 import pytest
 import rich.console
 
-from bench import sine_step, write_program
-from lab import Mosquitto, running, until
+from helpers.bench import sine_step, write_program
+from helpers.broker import Mosquitto, running, until
 from rigctl.views.remote import connection, lab, watcher
 from rigctl.views.remote.board import Board
 from rigctl.views.remote.gate import CommandGate

@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from bench import sine_step, write_program
-from lab import running, until
+from helpers.bench import sine_step, write_program
+from helpers.broker import running, until
 from rigctl.views.remote import bridge
 from rigctl.views.remote.options import Listen, Remote
 
