@@ -79,9 +79,6 @@ class Failure(Struct):
     stroke: Gauge
 
 
-FAILURE = Failure.dtype
-
-
 def set_up(failure: Failure, program: Program) -> None:
     """Give a zeroed Failure the program's criteria, or a used one amended criteria."""
     criteria = program.failure

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from rigctl.arrays import Floats, Rows
-from rigctl.program.wave import Control, Shape, Step
+from rigctl.program.wave import Control, Shape, Step, durations
 
 SLOW = 0.02
 """A frequency that is lower by this share falls short."""
@@ -44,15 +44,11 @@ def rhythm(step: Step) -> Rhythm:
     moves = np.flatnonzero(segments["shape"] != Shape.HOLD)
     if moves.size < 2 or np.ptp(segments["control"][moves]):
         return Rhythm()
-    levels, rates, durations = (
-        segments["level"][moves],
-        segments["rate"][moves],
-        segments["duration"],
-    )
+    levels, times = segments["level"][moves], segments["duration"]
     travel = levels - np.roll(levels, 1)
-    durations[moves] = np.divide(np.abs(travel), rates, out=durations[moves], where=rates > 0)
-    directions, ends = np.sign(travel[travel != 0]), np.cumsum(durations)[moves[travel != 0]]
-    tips, period = ends[directions != np.roll(directions, -1)], float(durations.sum())
+    times[moves] = durations(segments[moves], travel)
+    directions, ends = np.sign(travel[travel != 0]), np.cumsum(times)[moves[travel != 0]]
+    tips, period = ends[directions != np.roll(directions, -1)], float(times.sum())
     if not (tips.size and period > 0):
         return Rhythm()
     cycles = np.append(tips[2:], tips[:2] + period) - tips

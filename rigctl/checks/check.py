@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rigctl.checks.demands import Demand, Span, demands_of
 from rigctl.checks.equipment import equipment_problems, equipment_warnings
-from rigctl.checks.warnings import limit_cautions, pace_cautions, step_cautions
+from rigctl.checks.warnings import limit_warnings, pace_warnings, step_warnings
 from rigctl.control.envelope import limits_for
 from rigctl.control.loops import FEWEST_AT_THE_ENDS, span_for
 from rigctl.control.players.generating import highest_frequency
@@ -103,11 +103,11 @@ def check(
     if not problems:
         warnings += equipment_warnings(program, rig, start[0])
         warnings += (
-            f"in step {number}, {caution}"
+            f"in step {number}, {warning}"
             for number, (step, demand) in to_come
-            for caution in (
-                *step_cautions(step, demand, program, rig, limits),
-                *(pace_cautions(step, demand, rig) if paced else ()),
+            for warning in (
+                *step_warnings(step, demand, program, rig, limits),
+                *(pace_warnings(step, demand, rig) if paced else ()),
             )
         )
     problems = [f"{program.source}: {problem}" for problem in problems]
@@ -188,7 +188,7 @@ def _warnings(
             "last command, and only the limits set on its console protect it"
         )
     yield from rig.cautions
-    yield from limit_cautions(program, rig, limits)
+    yield from limit_warnings(program, rig, limits)
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     free = shutil.disk_usage(existing).free
     if math.isinf(disk):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rigctl.arrays import Floats, Rows
-from rigctl.prediction.response import ExpectedResponse, end_levels
+from rigctl.prediction.response import ExpectedResponse
 from rigctl.program.program import Program
-from rigctl.program.wave import Control, Shape
+from rigctl.program.wave import Control, Shape, durations, end_levels
 from rigctl.rigs.protocol import Capabilities, Channel
 
 
@@ -111,8 +111,7 @@ class _Walk:
         demand.spans[Channel.LOAD].cover(load)
         demand.spans[Channel.STROKE].cover(stroke)
 
-        moving, rate = segments["shape"] != Shape.HOLD, segments["rate"]
-        duration = np.divide(travel, rate, out=segments["duration"].copy(), where=rate > 0)
+        moving, duration = segments["shape"] != Shape.HOLD, durations(segments, travel)
         # The way into a step is slowed to the rig's rate limit, so it is no reason to refuse.
         paced = moving & (duration > 0)
         paced[0] &= not self.entering

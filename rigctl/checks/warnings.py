@@ -15,7 +15,7 @@ _FEWEST_COMMANDS = 16  # in a cycle
 _CLEAR = 50  # times the noise, for the strain range of a modulus check
 
 
-def step_cautions(
+def step_warnings(
     step: Step, demand: Demand, program: Program, rig: Capabilities, limits: Limits
 ) -> Iterator[str]:
     """Of a step that `check` accepts."""
@@ -31,10 +31,10 @@ def step_cautions(
             name = channel.name.lower()
             yield f"the {name} comes so near its limit that noise or a small overshoot will trip"
     if isinstance(step.rule, ModulusCheck):
-        yield from _modulus_cautions(step.rule, demand, program, rig)
+        yield from _modulus_warnings(step.rule, demand, program, rig)
 
 
-def pace_cautions(step: Step, demand: Demand, rig: Capabilities) -> Iterator[str]:
+def pace_warnings(step: Step, demand: Demand, rig: Capabilities) -> Iterator[str]:
     """Of a step that is played by streamed set points."""
     commands = 1 / (rig.period * demand.frequency) if demand.frequency else math.inf
     if commands < _FEWEST_COMMANDS and not (rig.generator_frequency or step.pulls):
@@ -44,7 +44,7 @@ def pace_cautions(step: Step, demand: Demand, rig: Capabilities) -> Iterator[str
         )
 
 
-def _modulus_cautions(
+def _modulus_warnings(
     rule: ModulusCheck, demand: Demand, program: Program, rig: Capabilities
 ) -> Iterator[str]:
     material, load = program.material, demand.spans[Channel.LOAD]
@@ -61,7 +61,7 @@ def _modulus_cautions(
             )
 
 
-def limit_cautions(program: Program, rig: Capabilities, limits: Limits) -> Iterator[str]:
+def limit_warnings(program: Program, rig: Capabilities, limits: Limits) -> Iterator[str]:
     """Of limits that are missing, or will not hold as they are written."""
     section = program.specimen.section
     for name in ("load", "strain", "stroke"):

@@ -44,9 +44,7 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Set a program against a rig's limits, without moving it."""
-    from rigctl.checks.check import check as dry_run
-    from rigctl.jobs.predict import predict
-    from rigctl.prediction.lives import predictable
+    from rigctl.jobs.check import check_program
     from rigctl.program.load import load_program
     from rigctl.rigs.protocol import Channel
     from rigctl.rigs.settings import load_rig
@@ -54,12 +52,11 @@ def check(
 
     try:
         loaded, settings = load_program(program, parse_settings(assignments)), load_rig(rig)
-        predicted = predict(loaded).predicted_blocks if predictable(loaded) else None
+        result, predicted = check_program(loaded, settings)
     except InputError as error:
         if as_json:
             print_json({"ok": False, "problems": str(error).splitlines()})
         raise
-    result = dry_run(loaded, settings.capabilities(), math.inf if predicted is None else predicted)
     if plot:
         from rigctl.views.check_plot import plot_program
 

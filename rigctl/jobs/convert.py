@@ -6,9 +6,9 @@ import numpy as np
 
 from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError
-from rigctl.prediction.response import ExpectedResponse, end_levels
+from rigctl.prediction.response import ExpectedResponse
 from rigctl.program.program import Program
-from rigctl.program.wave import Control, Shape
+from rigctl.program.wave import Control, Shape, durations, end_levels
 
 _MOST_VALUES = 5 * 10**7
 _SAMPLES_PER_SEGMENT = 32
@@ -51,18 +51,17 @@ def block_drive(program: Program, step: int | None) -> Drive:
     if controls.size != 1:
         raise InputError(f"{program.source}: a drive file needs a block that moves in one mode")
     levels = end_levels(segments, 0.0)
-    travel, rates = np.abs(np.diff(levels, prepend=0)), segments["rate"] * moving
-    durations = np.divide(travel, rates, out=segments["duration"].copy(), where=rates > 0)
+    times = durations(segments, np.diff(levels, prepend=0))
     if controls[0] == Control.STRESS:
         load = levels * program.specimen.section / 1e3
-        return Drive("Load", "kN", load, durations, segments["shape"], False)
+        return Drive("Load", "kN", load, times, segments["shape"], False)
     if controls[0] == Control.STROKE:
-        return Drive("Stroke", "mm", levels, durations, segments["shape"], False)
+        return Drive("Stroke", "mm", levels, times, segments["shape"], False)
     if modelled := bool(controls[0] == Control.NEUBER):
         response = ExpectedResponse(program.material)
         response.follow(segments)  # The second pass is the one that repeats.
         levels = response.follow(segments)[0]
-    return Drive("Strain", "mm/mm", levels, durations, segments["shape"], modelled)
+    return Drive("Strain", "mm/mm", levels, times, segments["shape"], modelled)
 
 
 def peak_list(drive: Drive) -> str:

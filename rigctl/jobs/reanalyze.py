@@ -12,7 +12,7 @@ from rigctl.arrays import Rows
 from rigctl.errors import InputError
 from rigctl.material.catalogue import load_material
 from rigctl.material.properties import Material
-from rigctl.prediction.remaining_life import LiveLife
+from rigctl.prediction.remaining_life import RemainingLife
 from rigctl.program.load import program_from_resolved
 from rigctl.program.parameters import assign
 from rigctl.program.program import Program
@@ -100,7 +100,7 @@ def entries(
     program: Program, gate: float, summary: Summary, chunks: Iterable[Rows]
 ) -> Iterator[Entry]:
     """One before any points, one for each chunk with the damage so far, and one with `summary`."""
-    life = LiveLife(program, gate)
+    life = RemainingLife(program, gate)
     unfinished = replace(summary, outcome=None, lives=life.lives(1, 0.0))
     yield Entry(unfinished)
     for chunk in chunks:

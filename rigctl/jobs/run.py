@@ -3,20 +3,17 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from rigctl.checks.readings import preload_warnings, readings_in_words
 from rigctl.control.console import Console
-from rigctl.errors import InputError, RigError
+from rigctl.errors import InputError
 from rigctl.program.load import load_program
 from rigctl.program.program import Program
 from rigctl.record.reader import Run, open_run
 from rigctl.record.writer import RunWriter, new_about, new_folder, refuse_existing
-from rigctl.rigs.protocol import Channel, Restorable
 from rigctl.rigs.settings import RigSettings, load_rig, rig_from_document
-from rigctl.rows import Outcome
-from rigctl.running.amendments import Change, checked_change
 from rigctl.running.hosting import claim
-from rigctl.running.inspection import inspect_specimen
+from rigctl.running.inspection import look_at_new_specimen, look_at_old_specimen
 from rigctl.running.prepared import Confirm, PreparedTest
+from rigctl.running.resuming import amend_on_resume, require_unfinished
 
 _DEFAULT_METAL = (
     "no material is named, so the virtual specimen is of the simulator's default, a steel of "
@@ -53,7 +50,7 @@ def run(
         test.warnings.append(_DEFAULT_METAL)
     with claim(test.capabilities.address) as warnings:
         test.warnings += warnings
-        found = "" if test.virtual else _look_at_new_specimen(test)
+        found = "" if test.virtual else look_at_new_specimen(test)
         if not test.virtual:
             test.ask(confirm, [f"Start {program.name!r} on {rig.name}.", found])
         inputs = {each.name: each.unit for each in test.capabilities.inputs if not fast}
@@ -63,18 +60,6 @@ def run(
             test.keeper.event("start", f"on {rig.name}" + f". {found}" * bool(found))
             test.warnings += test.keeper.life_warnings
             return test.conduct(writer, about, console, {})
-
-
-def _look_at_new_specimen(test: PreparedTest) -> str:
-    """The present readings in words. What is doubtful in them joins the test's warnings."""
-    rig, section = test.capabilities, test.player.program.specimen.section
-    try:
-        sample = test.read()
-    except RigError as error:  # If it lasts, the start will end with it, and on record.
-        test.warnings.append(f"the machine could not be read beforehand: {error}")
-        return ""
-    test.warnings += preload_warnings(sample, rig, section, test.check.span(Channel.LOAD).peak)
-    return readings_in_words(sample, rig, section)
 
 
 def resume(
@@ -93,7 +78,7 @@ def resume(
     with RunWriter(open_run(run).folder) as writer:
         record = open_run(run)  # Again, now that nobody else can be writing.
         about, summary, checkpoint = record.about, record.summary, record.checkpoint()
-        _require_unfinished(record, amended=bool(settings))
+        require_unfinished(record, amended=bool(settings))
         original = rig_from_document(about.rig, record.folder)
         rig = rig if isinstance(rig, RigSettings) else load_rig(rig) if rig else original
         test = PreparedTest(record.program, rig, about.seed, about.fast, record.folder)
@@ -101,14 +86,14 @@ def resume(
         if (was_virtual, summary.simulated) != (test.virtual, test.capabilities.simulated):
             raise InputError(f"{record.folder} cannot move between a simulated and a real rig")
         test.keeper.restore(record, checkpoint)
-        change = _amend(test, record, settings) if settings else None
+        change = amend_on_resume(test, record, settings) if settings else None
         test.make_ready()
         inputs = {each.name: each.unit for each in test.capabilities.inputs if not about.fast}
         if inputs != about.inputs:
             test.warnings.append("only the further inputs that the test began with are recorded")
         with claim(test.capabilities.address) as warnings:
             test.warnings += warnings
-            found = "" if test.virtual else _look_at_old_specimen(test, record, bool(checkpoint))
+            found = "" if test.virtual else look_at_old_specimen(test, record, bool(checkpoint))
             if not test.virtual:
                 changed = change.description if change else ""
                 test.ask(
@@ -119,33 +104,3 @@ def resume(
             if change:
                 test.keeper.note_change(change, "resume --set")
             return test.conduct(writer, about, console, checkpoint)
-
-
-def _require_unfinished(record: Run, *, amended: bool) -> None:
-    outcome, cause = record.summary.outcome, record.summary.cause
-    if record.about.analysed:
-        raise InputError(f"{record.folder} cannot be resumed: it is an analysis")
-    if outcome == Outcome.FAILED or (outcome == Outcome.COMPLETED and not amended):
-        remedy = "; to go on, give a later one with --set" * (cause == "run-out")
-        raise InputError(f"{record.folder} cannot be resumed: it has ended ({cause}){remedy}")
-
-
-def _amend(test: PreparedTest, record: Run, settings: Mapping[str, object]) -> Change:
-    change = checked_change(record.latest_program, settings, record.summary, test.checked)
-    test.keeper.follow(change)
-    if record.summary.outcome == Outcome.COMPLETED and test.player.sequencer.exhausted:
-        raise InputError(
-            f"{record.folder} cannot be resumed: it has ended ({record.summary.cause}), and that "
-            "change leaves nothing more to play; raise runout, repeat or failure.runout_cycles"
-        )
-    return change
-
-
-def _look_at_old_specimen(test: PreparedTest, record: Run, begun: bool) -> str:
-    if not begun:
-        return _look_at_new_specimen(test)
-    if isinstance(test.rig, Restorable):
-        return ""
-    sample, reach = test.read(), test.check.demands[record.summary.step - 1].peak(Channel.STRAIN)
-    now = readings_in_words(sample, test.capabilities, record.program.specimen.section)
-    return f"{now} {inspect_specimen(sample, test.player, record, reach)}"

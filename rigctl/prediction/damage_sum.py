@@ -55,7 +55,7 @@ def steady_loops(
     blocks: Sequence[Wave], respond: Response, counter: DamageCounter
 ) -> tuple[Rows, Floats]:
     """The loops of the last block when it repeats after the others, and how many of each."""
-    period = _period(blocks[-1])
+    period = blocks[-1].one_period
     for block in (*blocks[:-1], *[period] * _SETTLING):
         for segments, _ in block.abridged():
             counter.feed(*respond(segments))
@@ -64,16 +64,10 @@ def steady_loops(
     return np.concatenate([loops for loops, _ in pieces]), counts * (blocks[-1].size // period.size)
 
 
-def levels(block: Wave, control: Control) -> Floats:
-    """Those that a block commands in one control."""
-    moves = ((a, (a["control"] == control) & (a["shape"] != Shape.HOLD)) for a in block.arrays())
-    return np.concatenate([segments["level"][own] for segments, own in moves])
-
-
 def pulls_apart(step: Step, material: Material) -> bool:
     """Whether a step commands the ultimate strength, which no life curve knows of."""
     strength = material.ultimate_strength or math.inf
-    return bool(np.any(levels(step.block, Control.STRESS) >= strength))
+    return bool(np.any(step.block.levels(Control.STRESS) >= strength))
 
 
 def response(steps: Sequence[Step], material: Material) -> Response:
@@ -107,13 +101,13 @@ class _Walk:
     def settle(self, block: Wave) -> None:
         """Start as if the block had always repeated, so that Miner's rule gives 1 / its damage."""
         for _ in range(_SETTLING):
-            self._play(_period(block))
+            self._play(block.one_period)
         self._counter.forget_damage()
         self._settled = True
 
     def blocks_to_failure(self, block: Wave, blocks: float) -> float:
         """Play a block until the damage is 1; inf if that takes more than `blocks`."""
-        period = _period(block)
+        period = block.one_period
         periods_per_block = block.size // period.size
         most, done, played = blocks * periods_per_block, 0.0, _SETTLING * self._settled
         while done < most:
@@ -144,10 +138,3 @@ class _Walk:
         else:
             segments = self._written_out(part) if isinstance(part, Wave) else part
             self._counter.feed(*self._respond(segments))
-
-
-def _period(block: Wave) -> Wave:
-    """The shortest wave of which a block is known to be a repetition."""
-    while len(block.parts) == 1 and isinstance(block.parts[0], Wave):
-        block = block.parts[0]
-    return Wave(block.parts)

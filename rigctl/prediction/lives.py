@@ -55,7 +55,7 @@ def predict_lives(program: Program, scale: float = 1.0) -> Prediction:
     material = program.material
     assert material is not None
     methods = program.life.methods()
-    test = IdealTest([step for step in program.steps if step.counted], material).scaled(scale)
+    test = IdealTest(program.counted_steps, material).scaled(scale)
     warnings, part = specimen_warnings(program, test, methods[0]), None
     if program.part:
         part = part_life(program.part, test, methods[0])
@@ -80,7 +80,7 @@ def _obstacle(program: Program) -> str:
         return "the last step is not one that fatigues the specimen"
     if program.material is None:
         return 'there is no material; add one, such as material = "SAE 4340"'
-    controls = frozenset().union(*(step.block.controls for step in program.steps if step.counted))
+    controls = frozenset().union(*(step.block.controls for step in program.counted_steps))
     if Control.STROKE in controls:
         return (
             "in stroke control the stress depends on the frame and the grips; "

@@ -10,7 +10,7 @@ from rigctl.fatigue.interval import PART_ERROR, Interval, life_interval, spread
 from rigctl.fatigue.notch_crack import Growth, grow
 from rigctl.fatigue.options import Method
 from rigctl.material.notch import NotchRoot
-from rigctl.prediction.damage_sum import levels, steady_loops
+from rigctl.prediction.damage_sum import steady_loops
 from rigctl.prediction.smooth_specimen import IdealTest
 from rigctl.program.notched import NotchedPart
 from rigctl.program.program import Program
@@ -62,7 +62,7 @@ def implied_part_life(program: Program, observed_blocks: float) -> PartLife | No
     """
     if program.part is None or program.material is None:
         return None
-    test = IdealTest([step for step in program.steps if step.counted], program.material)
+    test = IdealTest(program.counted_steps, program.material)
     method = program.life.methods()[0]
     part, specimen = part_life(program.part, test, method), test.life(method).blocks
     gain = part.initiation_blocks / specimen if specimen else math.nan
@@ -80,7 +80,7 @@ def _with_growth(initiation: Interval, blocks: float, test: IdealTest) -> Interv
 
 
 def _peak_stress(test: IdealTest) -> float:
-    return float(levels(test.steps[-1].block, Control.NEUBER).max(initial=0.0))
+    return float(test.steps[-1].block.levels(Control.NEUBER).max(initial=0.0))
 
 
 def _growth(part: NotchedPart, test: IdealTest, method: Method) -> Growth:

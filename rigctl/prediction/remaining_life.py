@@ -16,7 +16,7 @@ from rigctl.rows import MethodLife
 _LEAST_SETTLING = 10  # turning points
 
 
-class LiveLife:
+class RemainingLife:
     """One damage sum for each method of a program. `gate` is the noise of the strain.
 
     A program with no material, or a tension test, has no sums and no lives.

@@ -5,7 +5,7 @@ import numpy as np
 from rigctl.arrays import Floats, Rows
 from rigctl.control.ideal import IdealResponse
 from rigctl.material.properties import Material
-from rigctl.program.wave import Control, Shape
+from rigctl.program.wave import Control, end_levels
 
 
 class ExpectedResponse:
@@ -35,9 +35,3 @@ class ExpectedResponse:
             stress[known] = end_levels(own, self._stress)
             self._stress = stress[known][-1]
         return strain, stress
-
-
-def end_levels(segments: Rows, start: float) -> Floats:
-    """The level at the end of each segment, a hold's too."""
-    moved = np.where(segments["shape"] == Shape.HOLD, 0, np.arange(1, segments.size + 1))
-    return np.append(start, segments["level"])[np.maximum.accumulate(moved)]

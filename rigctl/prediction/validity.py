@@ -8,7 +8,7 @@ import numpy as np
 from rigctl.fatigue.damage import DamageCounter
 from rigctl.fatigue.options import DEFAULT_RULE, Method
 from rigctl.material.properties import Material
-from rigctl.prediction.damage_sum import levels, response, steady_loops
+from rigctl.prediction.damage_sum import response, steady_loops
 from rigctl.prediction.notched_part import PartLife
 from rigctl.prediction.smooth_specimen import IdealTest
 from rigctl.program.notched import NotchedPart
@@ -47,7 +47,7 @@ def _of_conditions(program: Program, test: IdealTest) -> Iterator[str]:
     arrays = (segments for step in test.steps[-1:] for segments in step.block.arrays())
     if any(np.any(a["duration"][a["shape"] == Shape.HOLD] >= _LONG_DWELL) for a in arrays):
         yield "Creep and oxidation during a dwell are not counted, so the life may be much shorter."
-    peak = max(levels(step.block, Control.STRESS).max(initial=0.0) for step in test.steps)
+    peak = max(step.block.levels(Control.STRESS).max(initial=0.0) for step in test.steps)
     estimated = material.ultimate_strength is None and "cyclic" not in material.stand_ins
     if peak >= (material.ultimate_strength or math.inf):
         yield "The stress reaches the ultimate strength, and would pull the specimen apart."
@@ -121,7 +121,7 @@ def _of_part(part: NotchedPart, test: IdealTest, life: PartLife) -> Iterator[str
         yield f"The part's crack stops at {life.crack_size:.2g} mm by a rule that is unchecked."
     elif life.crack_size < part.crack_size:
         yield f"The part breaks at a crack of about {life.crack_size:.2g} mm."
-    nominal = levels(test.steps[-1].block, Control.NEUBER)
+    nominal = test.steps[-1].block.levels(Control.NEUBER)
     if nominal.max(initial=0.0) <= 0:
         yield "The part sees no tension, and its crack's growth by residual stress is unchecked."
     if nominal.size and np.ptp(nominal) / 2 > 1.5 * material.cyclic.stress(0.002):

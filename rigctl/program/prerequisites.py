@@ -9,7 +9,7 @@ from rigctl.errors import InputError
 from rigctl.material.properties import Material
 from rigctl.program.rules import ModulusCheck
 from rigctl.program.specimen import Specimen
-from rigctl.program.wave import Control, Shape, Step
+from rigctl.program.wave import Control, Step
 
 
 def fitted_together(
@@ -54,10 +54,7 @@ def _require_tables(step: Step, material: Material | None, specimen: Specimen) -
 
 def _stable_stresses(before: Step | None, material: Material | None) -> tuple[float, float]:
     """The highest and the lowest stress of a Masing loop that hangs from the cyclic curve."""
-    arrays = before.block.arrays() if before else ()
-    strains = np.unique(
-        np.concatenate([[], *(a["level"][a["shape"] != Shape.HOLD] for a in arrays)])
-    )
+    strains = np.unique(before.block.levels() if before else [])
     if not (
         before
         and material

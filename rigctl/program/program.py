@@ -87,6 +87,11 @@ class Program:
     histories: dict[str, Floats] = field(repr=False)
 
     @property
+    def counted_steps(self) -> list[Step]:
+        """Those whose cycles are part of the life."""
+        return [step for step in self.steps if step.counted]
+
+    @property
     def uncounted_steps(self) -> tuple[int, ...]:
         """The numbers, from 1, of the steps whose cycles are no part of the life."""
         return tuple(number for number, step in enumerate(self.steps, 1) if not step.counted)

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+import numpy as np
+
 from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError, suggest
 from rigctl.program import irregular, procedures, regular
 from rigctl.program.endings import UNTIL_FAILURE, Ending
 from rigctl.program.levels import CONTROLS, Rate
-from rigctl.program.wave import Shape, Step, Wave
+from rigctl.program.wave import Step, Wave
 from rigctl.program.waveform import Pace, Waveform, require_room
 from rigctl.schema import validate
 
@@ -211,9 +213,4 @@ def _has_measured_levels(part: Waveform) -> bool:
 
 def _reverses(block: Wave) -> bool:
     """Whether a block has two different end levels, between which it goes when repeated."""
-    ends = set()
-    for segments in block.arrays():
-        levels = segments["level"][segments["shape"] != Shape.HOLD]
-        if levels.size:
-            ends |= {(segments["control"][0], end) for end in (levels.min(), levels.max())}
-    return len(ends) > 1
+    return sum(np.unique(block.levels(control)).size for control in block.controls) > 1

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import numpy as np
 
-from rigctl.arrays import Rows
+from rigctl.arrays import Floats, Rows
 from rigctl.material.goal import Notch
 from rigctl.program.rules import ModulusCheck, Rule, Tension, Wait
 from rigctl.structs import Struct
@@ -53,6 +53,18 @@ class Segment(Struct):
 SEGMENT = Segment.dtype
 
 
+def end_levels(segments: Rows, start: float) -> Floats:
+    """The level at the end of each segment, a hold's too."""
+    moved = np.where(segments["shape"] == Shape.HOLD, 0, np.arange(1, segments.size + 1))
+    return np.append(start, segments["level"])[np.maximum.accumulate(moved)]
+
+
+def durations(segments: Rows, travel: Floats) -> Floats:
+    """How long each segment takes, in seconds, if its level changes by `travel`."""
+    rate = segments["rate"]
+    return np.asarray(np.divide(abs(travel), rate, out=segments["duration"].copy(), where=rate > 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Wave:
     """Arrays of SEGMENT and smaller waves, played in order `repeat` times.
@@ -72,11 +84,18 @@ class Wave:
         """The number of segments."""
         return self._starts[-1] * self.repeat
 
+    @cached_property
+    def one_period(self) -> "Wave":
+        """The shortest wave of which this one is known to be a repetition."""
+        only = self.parts[0]
+        if len(self.parts) == 1 and isinstance(only, Wave):
+            return only.one_period
+        return Wave(self.parts)
+
     @property
     def period(self) -> int:
         """The number of segments after which the wave is known to repeat itself."""
-        only = self.parts[0]
-        return only.period if len(self.parts) == 1 and isinstance(only, Wave) else self._starts[-1]
+        return self.one_period.size
 
     def take(self, start: int, count: int) -> Rows:
         """`count` segments from index `start`. Past its end the wave begins again."""
@@ -105,6 +124,11 @@ class Wave:
         """The arrays of segments that it is made of, without repeats."""
         for part in self.parts:
             yield from part.arrays() if isinstance(part, Wave) else (part,)
+
+    def levels(self, control: Control | None = None) -> Floats:
+        """The end levels that it moves to, without repeats: all, or those in one control."""
+        own = (a for a in self.arrays() if control in (None, a["control"][0]))
+        return np.concatenate([[], *(a["level"][a["shape"] != Shape.HOLD] for a in own)])
 
     @cached_property
     def controls(self) -> frozenset[Control]:
@@ -152,7 +176,7 @@ class Wave:
 
     def with_extremes(self, high: float, low: float) -> "Wave":
         """A wave between two levels, moved to two others."""
-        ends = np.concatenate([a["level"][a["shape"] != Shape.HOLD] for a in self.arrays()])
+        ends = self.levels()
 
         def move(segments: Rows) -> None:
             segments["level"] = np.where(segments["level"] == ends.max(), high, low)

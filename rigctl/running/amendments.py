@@ -25,7 +25,7 @@ class Change:
     @property
     def description(self) -> str:
         """For the operator to confirm."""
-        return f"Change {self.words}. The move in hand still ends at its old level."
+        return f"Change {self.words}. The present segment still ends at its old level."
 
 
 def checked_change(
@@ -36,7 +36,7 @@ def checked_change(
     check = checker(amendment.program, summary)
     if not check.ok:
         raise InputError("\n".join(check.problems))
-    # The move in hand still ends at its old level.
+    # The present segment still ends at its old level.
     old_levels = replace(program, limits=amendment.program.limits)
     here = f"step[{summary.step}]: the "
     if amendment.program.limits != program.limits and any(

@@ -1,19 +1,44 @@
-"""Looking at a real specimen after an interruption, before anything moves."""
+"""Looking at a real specimen before anything moves: a new one, or after an interruption."""
 
 import numpy as np
 
 from rigctl.arrays import Floats
+from rigctl.checks.readings import preload_warnings, readings_in_words
 from rigctl.control.loops import LONGEST_SPAN
 from rigctl.control.players.player import Player
-from rigctl.errors import InputError
+from rigctl.errors import InputError, RigError
 from rigctl.record.reader import Run
-from rigctl.rigs.protocol import LOAD, STRAIN
+from rigctl.rigs.protocol import LOAD, STRAIN, Channel, Restorable
 from rigctl.rows import POINT
+from rigctl.running.prepared import PreparedTest
 
 _SLACK = 5e-4
 
 
-def inspect_specimen(sample: Floats, player: Player, record: Run, reach: float) -> str:
+def look_at_new_specimen(test: PreparedTest) -> str:
+    """The present readings in words. What is doubtful in them joins the test's warnings."""
+    rig, section = test.capabilities, test.player.program.specimen.section
+    try:
+        sample = test.read()
+    except RigError as error:  # If it lasts, the start will end with it, and on record.
+        test.warnings.append(f"the machine could not be read beforehand: {error}")
+        return ""
+    test.warnings += preload_warnings(sample, rig, section, test.check.span(Channel.LOAD).peak)
+    return readings_in_words(sample, rig, section)
+
+
+def look_at_old_specimen(test: PreparedTest, record: Run, begun: bool) -> str:
+    """Likewise after an interruption. Raises InputError if it is not as the test left it."""
+    if not begun:
+        return look_at_new_specimen(test)
+    if isinstance(test.rig, Restorable):
+        return ""
+    sample, reach = test.read(), test.check.demands[record.summary.step - 1].peak(Channel.STRAIN)
+    now = readings_in_words(sample, test.capabilities, record.program.specimen.section)
+    return f"{now} {_where_it_stands(sample, test.player, record, reach)}"
+
+
+def _where_it_stands(sample: Floats, player: Player, record: Run, reach: float) -> str:
     """Where the specimen stands against where it was left, in words.
 
     Raises InputError if this test cannot have left it so. `reach` is the step's largest strain.

@@ -15,7 +15,7 @@ from rigctl.control.players import format_1
 from rigctl.control.players.player import Player
 from rigctl.control.setup import Setup
 from rigctl.control.states import Phase
-from rigctl.prediction.remaining_life import LiveLife
+from rigctl.prediction.remaining_life import RemainingLife
 from rigctl.program.amendment import changeable
 from rigctl.program.wave import Control
 from rigctl.record.layout import About
@@ -43,7 +43,7 @@ class RecordKeeper:
 
     def __init__(self, player: Player, rig: Rig, *, fast: bool = False) -> None:
         self._player, self._rig = player, rig
-        self._life = LiveLife(player.program, gate=8 * player.capabilities.strain_noise)
+        self._life = RemainingLife(player.program, gate=8 * player.capabilities.strain_noise)
         self._status = StatusKeeper(player.program, player.capabilities, fast=fast)
         self.summary = Summary(
             simulated=player.capabilities.simulated, lives=self._life.lives(1, 0.0)

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from rigctl.arrays import Rows
-from rigctl.prediction.response import ExpectedResponse, end_levels
+from rigctl.prediction.response import ExpectedResponse
 from rigctl.program.program import Program
-from rigctl.program.wave import SEGMENT, Control, Wave
+from rigctl.program.wave import SEGMENT, Control, Wave, durations, end_levels
 
 _WHOLE = 40  # segments; a repeat that is no longer is drawn in full
 _SHORT = 12  # segments; a longer wave is drawn twice, a shorter one three times
@@ -95,8 +95,8 @@ def _play(response: ExpectedResponse, segments: Rows, last: np.void, fineness: i
         start = last[Control(control).name.lower()]
     start = np.nan_to_num(start)  # What is not known is drawn from zero.
     levels = np.append(start, end_levels(segments, start))
-    travel, rate, duration = np.diff(levels), segments["rate"], segments["duration"].copy()
-    np.divide(np.abs(travel), rate, out=duration, where=rate > 0)
+    travel = np.diff(levels)
+    duration = durations(segments, travel)
 
     # How far through its time and its travel each sample of a segment is, by Shape.
     share = np.arange(1, fineness + 1) / fineness

@@ -5,7 +5,7 @@ from scipy.stats import truncnorm
 from helpers.bench import make_program, sine_step
 from helpers.lives import man_ten, man_ten_strain, points_of, program, sine
 from rigctl.jobs.predict import predict
-from rigctl.prediction.remaining_life import LiveLife
+from rigctl.prediction.remaining_life import RemainingLife
 
 THOUSAND_CYCLES = sine(man_ten_strain(1e3))
 
@@ -15,7 +15,7 @@ def test_the_life_is_updated_from_the_measured_loops():
     options = {"mean_stress": ["none", "swt"]}
     planned = program(earlier, sine(man_ten_strain(1e5)), **options)
     points = points_of(program(earlier, sine(man_ten_strain(1e4)), **options), 3000)
-    live, resumed = LiveLife(planned, 1e-5), LiveLife(planned, 1e-5)
+    live, resumed = RemainingLife(planned, 1e-5), RemainingLife(planned, 1e-5)
     live.feed(points[:500])
     assert live.lives(1, 0.6)[0].updated_blocks == pytest.approx(6e4, 0.01)
     live.feed(points[500:2000])
@@ -32,14 +32,14 @@ def test_the_life_is_updated_from_the_measured_loops():
 def test_the_first_loading_is_not_expected_to_recur(tmp_path, mean, amplitude):
     step = sine_step("stress", f"{amplitude} MPa", mean=f"{mean} MPa", repeat=12)
     planned = make_program(tmp_path, step)
-    live = LiveLife(planned, 0.0)
+    live = RemainingLife(planned, 0.0)
     live.feed(points_of(planned, 12))
     (life,) = live.lives(1, 12.0)
     assert life.updated_blocks == pytest.approx(life.predicted_blocks, rel=0.02)
 
 
 def after(planned, points):
-    live = LiveLife(planned, 0.0)
+    live = RemainingLife(planned, 0.0)
     live.feed(points)
     return live.lives(len(planned.steps), points.size / 2)[0]
 
@@ -47,7 +47,7 @@ def after(planned, points):
 @pytest.mark.parametrize("rule", ["open-range", "morrow"])
 def test_the_interval_starts_as_the_predicted_one(rule):
     planned = program(sine(0.01, cycles=30), sine("250 MPa", mean="50 MPa"), mean_stress=rule)
-    (life,) = LiveLife(planned, 0.0).lives(1, 0.0)
+    (life,) = RemainingLife(planned, 0.0).lives(1, 0.0)
     assert life.interval_blocks == predict(planned).interval_blocks
     assert life.updated_interval_blocks == pytest.approx(life.interval_blocks)
 
@@ -90,7 +90,7 @@ def test_a_test_may_be_cut_and_resumed_anywhere(extensometer):
     if not extensometer:
         points["stroke_stiffness"] = points["stiffness"]
         points["strain"] = points["stiffness"] = np.nan
-    live, resumed = LiveLife(planned, 0.0), LiveLife(planned, np.nan)
+    live, resumed = RemainingLife(planned, 0.0), RemainingLife(planned, np.nan)
     for chunk in np.split(points, [0, 1, 14, 15, 255, 258, 700]):
         live.feed(chunk)
         resumed.restore(live.state())
@@ -109,7 +109,7 @@ def test_stroke_control_has_a_life_once_it_has_been_measured():
 
 
 def test_a_program_with_no_material_has_no_lives():
-    live = LiveLife(program(sine("300 MPa"), material=None), 0.0)
+    live = RemainingLife(program(sine("300 MPa"), material=None), 0.0)
     live.feed(points_of(program(sine("300 MPa")), 30))
     live.restore(live.state())
     assert (live.lives(1, 30.0), live.warnings) == ((), ())
@@ -117,14 +117,14 @@ def test_a_program_with_no_material_has_no_lives():
 
 def test_a_test_that_ends_long_before_failure_is_spared_the_warnings():
     step = sine(man_ten_strain(1e8))
-    assert not LiveLife(program(step | {"repeat": 100}), 0.0).warnings
-    assert LiveLife(program(step | {"repeat": "until failure"}), 0.0).warnings
+    assert not RemainingLife(program(step | {"repeat": 100}), 0.0).warnings
+    assert RemainingLife(program(step | {"repeat": "until failure"}), 0.0).warnings
 
 
 def test_a_modulus_check_does_no_damage():
     check = {"control": "stress", "wave": "modulus-check", "amplitude": "300 MPa", "cycles": 1000}
     planned = program(check, THOUSAND_CYCLES, material=man_ten())
-    live = LiveLife(planned, 0.0)
+    live = RemainingLife(planned, 0.0)
     live.feed(points_of(planned, 0))
     (life,) = live.lives(1, 1.0)
     assert (life.damage, life.predicted_blocks) == (0, pytest.approx(1000, 0.01))
