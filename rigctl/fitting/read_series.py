@@ -101,6 +101,9 @@ def _place(run: Run) -> str:
 
 def _add_run(series: Lives, run: Run) -> None:
     name, summary, loop = run.folder.resolve().name, run.summary, results.half_life(run)
+    if run.invalid:
+        series.warnings.append(f"{name} is marked as invalid ({run.invalid}), and is left out")
+        return
     if loop is None:
         series.warnings.append(f"{name} has no whole cycle, and is left out")
         return

@@ -65,6 +65,11 @@ class Run:
         return {name: text for name, text in details.items() if text}
 
     @property
+    def invalid(self) -> str:
+        """Why the lab keeps this run out of a series; empty if it does not."""
+        return self.details.get("invalid", "")
+
+    @property
     def section(self) -> float:
         """Of the specimen in mm^2; NaN for an analysis that was given none."""
         specimen = self.program.specimen

@@ -32,8 +32,8 @@ from rigctl.record.layout import (
     pack_summary,
 )
 from rigctl.record.packing import rounded
-from rigctl.record.reader import open_run
-from rigctl.rows import POINT, TRACE, Event, Summary, Trace
+from rigctl.record.reader import Run, open_run
+from rigctl.rows import POINT, TRACE, Event, Outcome, Summary, Trace
 
 _RESERVE = 2**20  # bytes kept back, to record why the test ended on a full disk
 _PROGRESS_ROWS = 500  # for each decade of test time
@@ -97,7 +97,9 @@ class RunWriter:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
         except Timeout:
-            raise InputError(f"{folder} is being written by another controller") from None
+            raise InputError(
+                f"{folder} is being written by another controller: its test is running"
+            ) from None
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
@@ -160,21 +162,46 @@ class RunWriter:
         self._lock.release()
 
 
-def annotate(folder: Path, details: Mapping[str, str]) -> None:
-    """Add to or correct the lab's fields of a run that is not being written. An event says so."""
+def annotate(folder: Path, details: Mapping[str, str], *, failed: bool = False) -> None:
+    """Add to or correct the lab's fields of a run that is not being written. An event says so.
+
+    `failed` is the operator's word that the trip which ended the run was a fracture.
+    """
     with RunWriter(folder):
         run, file = open_run(folder), folder / FILE_NAME
-        events = [
-            Event(run.summary.test_time_s, now(), "annotation", f"{name}: {text or 'removed'}{was}")
+        said = [
+            ("annotation", f"{name}: {text or 'removed'}{was}")
             for name, text in details.items()
             for was in [f" (it was: {run.details[name]})" if name in run.details else ""]
         ]
+        ending = _as_failed(run) if failed else {}
+        said += [(Outcome.FAILED.value, ending["cause"])] if ending else []
         try:
             with closing(sqlite3.connect(file)) as database, database:
                 _keep(database, "details", json.dumps(run.annotations | dict(details)))
-                _insert_events(database, events)
+                if ending:  # Only these keys change, so that the run stays in its own format.
+                    query = "SELECT json FROM documents WHERE name = 'summary'"
+                    summary = json.loads(database.execute(query).fetchone()[0])
+                    _keep(database, "summary", json.dumps(summary | ending))
+                _insert_events(database, [Event(run.summary.test_time_s, now(), *s) for s in said])
         except sqlite3.Error as error:
             raise RecordError(f"cannot write to {folder}: {error}") from error
+
+
+def _as_failed(run: Run) -> dict[str, Any]:
+    """The keys of a tripped run's summary, had the trip been known for a fracture."""
+    summary = run.summary
+    if summary.outcome != Outcome.TRIPPED:
+        how = f"its outcome is '{summary.outcome}' ({summary.cause})"
+        raise InputError(
+            f"{run.folder} did not trip: {how if summary.outcome else 'it has no outcome'}. Only a "
+            "trip can be settled as a fracture"
+        )
+    return {
+        "outcome": Outcome.FAILED.value,
+        "cause": f"the operator says that the specimen separated; it tripped as: {summary.cause}",
+        "observed_blocks": summary.blocks if summary.step == len(run.program.steps) else 0.0,
+    }
 
 
 def _insert(database: sqlite3.Connection, entry: Entry) -> None:
