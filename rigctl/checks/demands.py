@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rigctl.arrays import Floats, Rows
+from rigctl.checks.overstress import OverstressResponse
 from rigctl.prediction.response import ExpectedResponse
 from rigctl.program.program import Program
 from rigctl.program.wave import Control, Shape, durations, end_levels
@@ -60,7 +61,7 @@ def demands_of(program: Program, rig: Capabilities) -> list[Demand]:
     """The demand of each step: the larger of those of the new and of the stable material."""
     demands, material = [Demand() for _ in program.steps], program.material
     for transients in (True, False) if material and material.monotonic else (False,):
-        walk = _Walk(program, rig, ExpectedResponse(material, transients=transients))
+        walk = _Walk(program, rig, transients=transients)
         for step, demand in zip(program.steps, demands, strict=True):
             walk.pulling = step.pulls
             walk.entering = not walk.pulling
@@ -73,8 +74,10 @@ def demands_of(program: Program, rig: Capabilities) -> list[Demand]:
 
 
 class _Walk:
-    def __init__(self, program: Program, rig: Capabilities, response: ExpectedResponse) -> None:
-        self._specimen, self._rig, self._response = program.specimen, rig, response
+    def __init__(self, program: Program, rig: Capabilities, *, transients: bool) -> None:
+        self._specimen, self._rig, material = program.specimen, rig, program.material
+        self._response = ExpectedResponse(material, transients=transients)
+        self._overstress = material and OverstressResponse(material, transients=transients)
         self._strength = (program.material and program.material.ultimate_strength) or np.inf
         self._measures_strain = rig.extensometer and program.specimen.gauge_length is not None
         self._control = Control.STRESS
@@ -112,6 +115,10 @@ class _Walk:
         demand.spans[Channel.STROKE].cover(stroke)
 
         moving, duration = segments["shape"] != Shape.HOLD, durations(segments, travel)
+        if self._overstress:
+            peaks = self._overstress.extremes(strain, duration, segments["shape"])
+            if control != Control.STRESS and not self.pulling:
+                demand.spans[Channel.LOAD].cover(section * peaks)
         # The way into a step is slowed to the rig's rate limit, so it is no reason to refuse.
         paced = moving & (duration > 0)
         paced[0] &= not self.entering

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from helpers.bench import STEEL, simulator, sine_step
 from rigctl.checks.check import check
@@ -108,3 +109,18 @@ def test_drive_files_of_load_and_of_stroke_with_a_dwell():
     drive = block_drive(program(sine_step("stroke", "0.2 mm", dwell_max="1 s")), None)
     samples, rate = sampled(drive, 100)
     assert (drive.unit, np.count_nonzero(samples == 0.2) / rate) == ("mm", 1.01)
+
+
+def test_a_viscous_metal_is_expected_to_peak_above_its_curve():
+    """In steady flow the overstress is 15 MPa / ln 10 * asinh(plastic strain rate / 1e-6 /s)."""
+    curve = {"modulus": "160 GPa", "cyclic": {"K": "900 MPa", "n": 0.17}}
+    viscous = {"viscosity": {"stress_per_decade": "15 MPa", "rate": "1e-6 /s"}}
+    ramp = {"control": "strain", "wave": "triangle", "amplitude": "1 %", "rate": "0.5 %/s"}
+    tables = FULL | {"material": STEEL | curve | viscous}
+    over = 15 / math.log(10) * math.asinh(0.005 / 1e-6)
+    stress = brentq(lambda s: (s + over) / 160e3 + (s / 900) ** (1 / 0.17) - 0.01, 0, 900) + over
+    assert checked(ramp, **tables).span(Channel.LOAD).high / (9 * math.pi) == pytest.approx(
+        stress, rel=0.01
+    )
+    limit = {"stress": f"{stress - over / 2} MPa"}
+    assert "load would reach" in checked(ramp, limits=limit, **tables).problems[0]
