@@ -86,7 +86,7 @@ def test_a_stopped_run_resumes_once(tmp_path):
 @pytest.fixture
 def interrupted(tmp_path, monkeypatch):
     """A test stopped on a rig that cannot be restored, and whose specimen stays in the grips."""
-    for module in ("jobs.record_keeper", "jobs.run", "control.startup"):
+    for module in ("running.recording", "running.inspection", "control.startup"):
         monkeypatch.setattr(f"rigctl.{module}.Restorable", type("Never", (), {}))
     console, program = Console(), make_program(tmp_path, nested_step("neuber", repeat=2))
     real, ideal = {"address": str(tmp_path)}, {"preset": "ideal"}
