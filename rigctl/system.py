@@ -4,7 +4,9 @@ The Windows branch follows Microsoft's documentation and is tested against a sta
 It has not been tried on Windows.
 """
 
+import errno
 import os
+import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -37,6 +39,26 @@ if sys.platform != "win32":
     @contextmanager
     def exclusive(name: str) -> Iterator[bool]:
         """Hold a name against all users' processes, until ours ends. False if another has it."""
+        with _locked_file(name) as locked, _abstract_name(name) as named:
+            yield locked and named
+
+    @contextmanager
+    def _abstract_name(name: str) -> Iterator[bool]:
+        """Linux keeps this in no folder, where systemd would clear it away after ten days.
+
+        The socket is only bound, so nothing can connect to it.
+        """
+        with socket.socket(socket.AF_UNIX) as holder:
+            try:
+                holder.bind(f"\0{name}")
+                ours = True
+            except OSError as error:  # Other systems have no such names.
+                ours = error.errno != errno.EADDRINUSE
+            yield ours
+
+    @contextmanager
+    def _locked_file(name: str) -> Iterator[bool]:
+        """This serves on any system, and between containers that share the folder."""
         path = _LOCKS / f"{name}.lock"
         try:
             descriptor = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL)
@@ -60,6 +82,10 @@ if sys.platform != "win32":
         """
         return nullcontext()
 
+    def has_modern_standby() -> bool:
+        """Whether the computer may go to standby as its screen goes off, though asked not to."""
+        return False
+
 else:
     import ctypes
     from ctypes.wintypes import BOOL, DWORD, HANDLE, HWND, INT, LPARAM, LPCWSTR, MSG, UINT, WPARAM
@@ -75,6 +101,8 @@ else:
     _WM_QUIT, _WM_ENDSESSION, _ENDSESSION_LOGOFF, _GWLP_WNDPROC = 0x12, 0x16, 0x80000000, -4
 
     _DCB_SIZE, _DCB_FLAGS, _DCB_ERROR_CHAR, _F_PARITY, _F_ERROR_CHAR = 28, 2, 23, 1 << 1, 1 << 10
+
+    _POWER_CAPABILITIES_SIZE, _AO_AC = 76, 20
 
     _HandlerRoutine = ctypes.WINFUNCTYPE(BOOL, DWORD)
     _WindowProc = ctypes.WINFUNCTYPE(LPARAM, HWND, UINT, WPARAM, LPARAM)
@@ -93,6 +121,11 @@ else:
         process = _function("kernel32", "GetCurrentProcess", HANDLE)()
         set_class = _function("kernel32", "SetPriorityClass", BOOL, HANDLE, DWORD)
         set_class(process, _BELOW_NORMAL_PRIORITY_CLASS)
+
+    def has_modern_standby() -> bool:
+        capabilities = (ctypes.c_uint8 * _POWER_CAPABILITIES_SIZE)()
+        get = _function("powrprof", "GetPwrCapabilities", ctypes.c_uint8, ctypes.c_void_p)
+        return bool(get(capabilities) and capabilities[_AO_AC])
 
     def check_parity(port: Any) -> None:
         state = bytearray(_DCB_SIZE)
@@ -186,5 +219,5 @@ def awake() -> Iterator[bool]:
     """Keep the computer from going to sleep by itself. False if it has no way to be asked."""
     from wakepy import keep
 
-    with keep.running(on_fail="pass") as mode:
+    with (keep.presenting if has_modern_standby() else keep.running)(on_fail="pass") as mode:
         yield bool(mode.active)

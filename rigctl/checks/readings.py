@@ -27,7 +27,8 @@ def readings_in_words(sample: Floats, rig: Capabilities, section: float) -> str:
     if math.isfinite(sample[STROKE]) and (sample[STROKE] or math.isfinite(rig.stroke_noise)):
         shown.append(f"stroke {sample[STROKE]:z.3f} mm")
     for further, value in zip(rig.inputs, sample[4:], strict=True):
-        shown.append(f"{further.name} {value:.5g} {further.unit}".strip())
+        reading = "overloaded" if math.isnan(value) else f"{value:.5g} {further.unit}"
+        shown.append(f"{further.name} {reading}".strip())
     return f"It now reads: {', '.join(shown)}."
 
 
@@ -50,7 +51,10 @@ def inputs_beyond_limits(
     for further, value in zip(rig.inputs, sample[4:], strict=True):
         low, high = program.input_span(further.name, further.unit, step)
         low, high = max(low, further.low), min(high, further.high)
-        if not low <= value <= high:
+        if math.isnan(value):
+            if (low, high) != (-math.inf, math.inf):
+                yield f"{further.name} has limits but no reading; check its sensor and its range"
+        elif not low <= value <= high:
             yield (
                 f"{further.name} reads {value:.5g} {further.unit}, and its limits are {low:g} to "
                 f"{high:g}; bring it within them first"

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from rigctl.errors import InputError
 from rigctl.record.layout import FILE_NAME
@@ -22,6 +22,15 @@ _DAMAGE = (
 )
 
 
+def file_uri(file: PurePath) -> str:
+    """The URI that opens a file and never makes one.
+
+    SQLite refuses a host, so that of a Windows share goes into the path: file:////nas/runs.
+    """
+    place = file.as_uri().removeprefix("file://")
+    return f"file://{place if place.startswith('/') else '//' + place}?mode=rw"
+
+
 @contextmanager
 def visit(folder: Path) -> Iterator[sqlite3.Connection]:
     """One moment of a run. Be brief: meanwhile a writer's log keeps growing."""
@@ -29,7 +38,7 @@ def visit(folder: Path) -> Iterator[sqlite3.Connection]:
     try:
         # Not read-only: after a crash SQLite may have to finish or undo a commit. It falls back
         # to reading by itself where it may not write.
-        with closing(sqlite3.connect(f"{file.resolve().as_uri()}?mode=rw", uri=True)) as database:
+        with closing(sqlite3.connect(file_uri(file.resolve()), uri=True)) as database:
             database.execute("BEGIN")
             yield database
     except InputError:

@@ -11,7 +11,7 @@ from rigctl.rigs import pacing
 from rigctl.rigs.calibration import AnalogSettings
 from rigctl.rigs.device import Device, PolledDevice
 from rigctl.rigs.protocol import LOAD, STRAIN, STROKE, Channel
-from rigctl.rigs.signals import FULL_SCALE, SATURATED
+from rigctl.rigs.signals import FULL_SCALE, OVERLOAD, SATURATED
 
 __all__ = ["AnalogRig", "Device", "PolledDevice"]
 
@@ -30,7 +30,10 @@ class AnalogRig:
         scales = [(s.full_scale or FULL_SCALE) if s else 0 for s in signals]
         self._gains = np.array([FULL_SCALE, *scales]) / FULL_SCALE
         self._gains[STRAIN] = self._gains[STRAIN] or math.nan
-        self._can_saturate = [n for n, s in enumerate(signals, STRAIN) if s and s.full_scale]
+        self._wired = [n for n, s in enumerate(signals, STRAIN) if s]
+        self._ranges = np.array(
+            [math.inf, *(SATURATED if s and s.full_scale else OVERLOAD for s in signals)]
+        )
         self._volts_per_unit = FULL_SCALE / settings.command_scale
         self._low, self._high = settings.limits.span(settings.channel)
         self._step = settings.limits.rate(settings.channel) * settings.period
@@ -106,8 +109,7 @@ class AnalogRig:
         self._mind_the_watchdog(latest, "the link was away")
         self._heard = latest - self._settings.period
         self._check_saturation(rows)
-        samples: Floats = (rows - self._zeros) * self._gains
-        return samples
+        return self._in_units(rows)
 
     def _mind_the_watchdog(self, heard: float, cause: str) -> None:
         if (silence := heard - self._heard) > self._watchdog:
@@ -124,21 +126,29 @@ class AnalogRig:
                 f"file asks for {', '.join(names)}"
             )
         self._standing = np.array([[pacing.now(), *reading]])
-        sample: Floats = (self._standing[0] - self._zeros) * self._gains
+        sample: Floats = self._in_units(self._standing)[0]
         return sample
+
+    def _in_units(self, rows: Floats) -> Floats:
+        """A meter's overload is no reading: for strain, load and stroke it is full scale."""
+        if (overloaded := np.abs(rows) >= OVERLOAD).any():
+            further = np.arange(rows.shape[1]) > STROKE
+            rows = np.where(overloaded, np.where(further, np.nan, np.sign(rows) * FULL_SCALE), rows)
+        samples: Floats = (rows - self._zeros) * self._gains
+        return samples
 
     def _check_saturation(self, rows: Floats) -> None:
         if np.abs(rows[:, STRAIN:]).max(initial=0) < SATURATED:
             self._open_under = math.inf
             return
-        saturated = ~(np.abs(rows) < SATURATED)  # and not a number
+        saturated = ~(np.abs(rows) < self._ranges)  # and not a number
         # An extensometer that flies open as the load goes, or spikes, is for the controller.
         loads = np.abs((rows[:, LOAD] - self._zeros[LOAD]) * self._gains[LOAD])
         flown = np.where(saturated[:, STRAIN], loads, math.inf)
         before, self._open_under = np.append(self._open_under, flown[:-1]), float(flown[-1])
         holds = loads > np.maximum(_HOLDING * before, 0.02 * self._settings.limits.load)
         saturated[:, STRAIN] &= holds | np.isnan(rows[:, STRAIN])
-        for column in self._can_saturate:
+        for column in self._wired:
             if saturated[:, column].any():
                 name = list(self._settings.signals)[column - STRAIN]
                 trouble = f"the {name} input is saturated; check its cable and its range"

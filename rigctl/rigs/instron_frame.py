@@ -146,7 +146,7 @@ class InstronFrame:
     def _start_wave(self) -> None:
         if self._port.state("Q300") != NUMBERS[self._channel]:
             raise RigError(f"the controller is no longer in {self._channel.name.lower()} control")
-        self._port.command("C200,1")
+        self._port.command_once("C200,1")
 
     def _wave_has_begun(self) -> bool:
         """Asked twice before it is denied, as a second start would play cycles again."""

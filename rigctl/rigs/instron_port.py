@@ -103,6 +103,16 @@ class InstronPort:
         """Give commands in one bracket. ISIS does so only to stop a ramp and start the next."""
         self._persist(partial(self._bracket, *commands, checked=True))
 
+    def command_once(self, command: str) -> None:
+        """Give a command that must not be repeated unchecked: a write that fails may arrive."""
+        before = self.commanded
+
+        def attempt() -> None:
+            if self.commanded == before:
+                self._bracket(command, checked=True)
+
+        self._persist(attempt)
+
     def achieve(self, what: str, act: Callable[[], None], done: Callable[[], bool]) -> None:
         """Act until it is done; but not often, as commands that it dislikes can crash the panel."""
         faults = self.monitor.faults
@@ -184,8 +194,10 @@ class InstronPort:
                     raise LinkError(f"{self.dialogue.name} did not give the computer control")
                 self._send("C904,0")
             for command in commands:
-                self._send(command)
-                self.commanded = pacing.now()
+                try:
+                    self._send(command)
+                finally:
+                    self.commanded = pacing.now()
         finally:
             with suppress(LinkError):  # The next message finds that out.
                 self._send("P909,0")

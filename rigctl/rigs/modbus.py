@@ -3,6 +3,7 @@
 Requests are packed here, because pymodbus's message classes change between its minor releases.
 """
 
+import math
 import struct
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,7 @@ from rigctl.rigs.dialogue import Dialogue, GarbledError, LinkError
 _READ_HOLDING, _READ_INPUT, _WRITE_COIL, _WRITE_REGISTER, _WRITE_REGISTERS = 3, 4, 5, 6, 16
 _REFUSED = 0x80
 _QUIET = 0.02  # s
+_BYTE_TIMEOUT = 0.52  # s; libmodbus waits 0.5 s for the rest of what it takes for a longer frame
 _REASONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
 _PASSING = {6: "busy", 10: "no path through the gateway", 11: "no reply behind the gateway"}
 
@@ -28,15 +30,19 @@ class RefusedError(RigError):
 class Modbus:
     """A client for Modbus TCP or, given a baud rate, for Modbus RTU."""
 
-    def __init__(self, dialogue: Dialogue, baud: int | None = None) -> None:
+    def __init__(
+        self, dialogue: Dialogue, baud: int | None = None, longest_pause: float = math.inf
+    ) -> None:
+        """`longest_pause` is the silence that a watchdog allows before a third attempt."""
         self.dialogue = dialogue
+        self._pause, self._unanswered = min(_BYTE_TIMEOUT, longest_pause), 0
         self._is_rtu = baud is not None
         self.echoes: bool | None = None if self._is_rtu else False
         """Whether each request comes back before its reply, as through some RS-485 adapters."""
         self._framer = (FramerRTU if baud else FramerSocket)(DecodePDU(False))
         # Modbus over serial line 1.02, 2.5.1.1: 3.5 characters between frames, 1.75 ms at least.
         self._silence = max(3.5 * 11 / baud, 1.75e-3) if baud else 0.0
-        self._free = 0.0
+        self._sent = self._free = 0.0
         self._transaction = 0
 
     def ask(self, unit: int, request: bytes, start: bytes, size: int = 0) -> bytes:
@@ -47,6 +53,7 @@ class Modbus:
             pacing.sleep_until(self._free)
             self.dialogue.discard()
         self.dialogue.send(sent)
+        self._sent, self._unanswered = pacing.now(), self._unanswered + 1
         head, tail = (1, 2) if self._is_rtu else (7, 0)
         # The reply to a write can equal the request, so only a read tells whether the line echoes.
         listen = self.echoes is None and request[0] in (_READ_HOLDING, _READ_INPUT)
@@ -60,7 +67,7 @@ class Modbus:
             return code + (2 if refused else len(start) + size) + tail
 
         received = self.dialogue.receive(length)
-        self._free = pacing.now() + self._silence
+        self._free, self._unanswered = pacing.now() + self._silence, 0
         frame = received[echo(received) :]
         body = frame[head : len(frame) - tail]
         # Framing the body again checks the transaction, the length, the unit and the CRC.
@@ -102,6 +109,9 @@ class Modbus:
         """Let the rest of a garbled or late reply go by."""
         self.dialogue.recover()
         self.dialogue.settle(max(_QUIET, 2 * self._silence))
+        if self._is_rtu and self._unanswered > 1:
+            # A module that a damaged frame has left waiting for more swallows each prompt retry.
+            pacing.sleep_until(self._sent + self._pause)
 
     def insist(self, write: Callable[[], None]) -> None:
         """Make a write, whatever state the link is in and however little patience there is."""

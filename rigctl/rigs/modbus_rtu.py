@@ -1,5 +1,6 @@
 """Analog modules on a serial Modbus line, with their register map in the rig file."""
 
+import math
 import struct
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -162,8 +163,9 @@ class ModbusModules(PolledDevice):
     def __init__(self, settings: ModbusRtuSettings, link: links.Link) -> None:
         super().__init__(settings.period)
         self._settings, self._addresses = settings, settings.terminals()
-        dialogue = Dialogue(link, settings.reply_time(settings.timeout))
-        self._modbus = Modbus(dialogue, settings.serial.baud)
+        timeout = settings.reply_time(settings.timeout)
+        spare = (settings.watchdog_time or math.inf) - timeout - 4 * settings.period
+        self._modbus = Modbus(Dialogue(link, timeout), settings.serial.baud, spare)
 
     def connect(self) -> Sequence[float]:
         self._modbus.dialogue.open()

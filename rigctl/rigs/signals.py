@@ -12,6 +12,8 @@ from rigctl.units import Force, Length, Strain, reads, writes
 FULL_SCALE = 10.0
 """Volts."""
 SATURATED = 9.99
+OVERLOAD = 9.8e37
+"""SCPI meters answer +-9.9e37 for an overload or an open sensor, and 9.91e37 for no number."""
 READABLE = 9.9
 """Volts. A limit nearer to saturation might never be seen to trip."""
 

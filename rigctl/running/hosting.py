@@ -24,6 +24,10 @@ _SUSPENDING = ("SIGTSTP", "SIGTTIN", "SIGTTOU")  # They would leave the machine 
 _SWITCH_INTERVAL = 2e-4  # s that another thread may keep the control loop waiting
 _TO_UNLOAD, _TO_SECURE = 2.0, 2.8  # s, of the five that Windows leaves a process that must end
 _MAY_SLEEP = "this computer cannot be asked to stay awake, so see that it never sleeps by itself"
+_MODERN_STANDBY = (
+    "this computer has Modern Standby, and may sleep although it is asked not to; keep it on mains "
+    "power and unlocked, and set its screen and its sleep to never"
+)
 
 
 @contextmanager
@@ -41,7 +45,7 @@ def claim(address: str | None) -> Iterator[list[str]]:
         if not ours:
             raise InputError(f"the rig at {address} is in use by another controller")
         with system.awake() as awake:
-            yield [] if awake else [_MAY_SLEEP]
+            yield [_MAY_SLEEP] * (not awake) + [_MODERN_STANDBY] * system.has_modern_standby()
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """A stand-in for Windows, behind real ctypes function pointers, so that C's conversions apply.
 
 It follows Microsoft's pages on HandlerRoutine, SetConsoleCtrlHandler, WM_QUERYENDSESSION,
-WM_ENDSESSION, SetProcessShutdownParameters, CreateMutexW and DCB, and Python's on ctypes.
+WM_ENDSESSION, SetProcessShutdownParameters, CreateMutexW and DCB, winnt.h on
+SYSTEM_POWER_CAPABILITIES, and Python's pages on ctypes.
 """
 
 import ctypes
@@ -36,6 +37,7 @@ _PROTOTYPES = {
         "SetPriorityClass": (_BOOL, _HANDLE, _DWORD),
         "SetProcessShutdownParameters": (_BOOL, _DWORD, _DWORD),
     },
+    "powrprof": {"GetPwrCapabilities": (c_uint8, c_void_p)},
     "user32": {
         "CreateWindowExW": (_HANDLE, _DWORD, c_wchar_p, c_wchar_p, _DWORD)
         + (c_int32,) * 4
@@ -47,6 +49,13 @@ _PROTOTYPES = {
         "SetWindowLongPtrW": (c_ssize_t, _HANDLE, c_int32, c_void_p),
     },
 }
+_POWER_FLAGS = (
+    *("PowerButtonPresent", "SleepButtonPresent", "LidPresent"),
+    *(f"SystemS{state}" for state in range(1, 6)),
+    *("HiberFilePresent", "FullWake", "VideoDimPresent", "ApmPresent", "UpsPresent"),
+    *("ThermalControl", "ProcessorThrottle", "ProcessorMinThrottle", "ProcessorMaxThrottle"),
+    *("FastSystemS4", "Hiberboot", "WakeAlarmPresent", "AoAc"),
+)
 _HIGH = 1 << 40  # A handle that is taken for an int loses this.
 
 
@@ -75,6 +84,7 @@ class Windows:
     def __init__(self, monkeypatch):
         self.user, self.error, self.priority, self.shutdown_level = "ann", 0, 0x20, 0x280
         self.mutexes, self.handlers, self.windows, self.ports = {}, [], {}, {}
+        self.power = dict.fromkeys(_POWER_FLAGS, 1) | {"AoAc": 0}
         self._queues, self._handles = {}, iter(range(_HIGH, 2 * _HIGH, 4))
         self._entries = {
             name: CFUNCTYPE(*prototype)(getattr(self, name))
@@ -131,6 +141,10 @@ class Windows:
                 self.error = 183
         self.mutexes[handle := next(self._handles)] = (name, self.user)
         return handle
+
+    def GetPwrCapabilities(self, at):
+        ctypes.memmove(at, bytes(self.power.values()).ljust(76, b"\1"), 76)
+        return 1
 
     def CloseHandle(self, handle):
         return bool(self.mutexes.pop(handle))

@@ -226,3 +226,21 @@ def test_a_command_that_is_lost_or_damaged_moves_nothing_wrongly(lab, message, d
     assert commands
     strain = lab.truth[1]
     assert (strain.min(), strain.max(), strain[-1]) == pytest.approx((-1e-3, 3e-3, 1e-3), abs=2e-5)
+
+
+@pytest.mark.parametrize("delivered", [True, False])
+def test_a_waveform_starts_once_though_the_write_of_its_start_fails(lab, delivered):
+    respond, writes = lab.link.respond, []
+
+    def fail_once(request):
+        if request.startswith(b"C200,1"):
+            writes.append(request)
+            if len(writes) == 1:
+                if delivered:
+                    respond(request)
+                raise OSError("the write timed out")
+        return respond(request)
+
+    lab.link.respond = fail_once
+    assert asyncio.run(ramp_and_cycle(lab.settings.create(MOUNTED))).quarters == 8
+    assert len(writes) == 2 - delivered

@@ -106,6 +106,27 @@ def test_the_watchdog_leaves_time_for_two_lost_requests_whatever_the_time_out(la
     assert all(closed)
 
 
+@pytest.mark.parametrize("timeout", ["0.1 s", "0.5 s"])
+def test_a_module_that_waits_for_the_rest_of_a_damaged_frame_is_given_its_silence(lab, timeout):
+    """As libmodbus 3.1.6 does, with its byte time-out of 0.5 s, when function 6 becomes 0x16."""
+    lab = lab("modbus-rtu", timeout=timeout)
+    respond, closed = lab.link.respond, []
+    lab.bench.on_truth = lambda _: closed.append(lab.bench.interlock_closed)
+
+    def out_of_step(request):
+        if lab.link.sent[-2][0] > lab.damaged and lab.clock.now - lab.link.sent[-2][0] > 0.5:
+            lab.link.respond = respond
+            return respond(request)
+        return []
+
+    def damage():
+        lab.damaged, lab.link.respond = lab.clock.now, out_of_step
+
+    play(lab, np.zeros(9), meddle=damage)
+    assert all(closed)
+    assert len(reported(lab, "link")) == 1
+
+
 @pytest.mark.parametrize("kind", ["labjack", "modbus-rtu"])
 def test_no_reading_is_taken_once_a_hang_has_outlasted_the_watchdog(lab, kind):
     lab = lab(kind)

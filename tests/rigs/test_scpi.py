@@ -3,10 +3,12 @@ import pytest
 
 from helpers.bench import make_program, sine_step
 from helpers.wiring import ANALOG, MOUNTED, Lab, Script, plug_in, wire
-from rigctl.errors import RigError
+from rigctl import resume
+from rigctl.errors import InputError, RigError
 from rigctl.rigs.protocol import Channel
 from rigsim.emulators import scpi
 from rigsim.emulators.line import Delay, Line
+from rigsim.emulators.virtual import VirtualLink
 from rigsim.faults import Fault
 
 NO_ERROR = b"SYST:ERR?\n", b'+0,"No error"\n'
@@ -120,6 +122,37 @@ def test_a_meter_may_answer_in_the_unit_of_a_further_input(monkeypatch):
     assert bus.expect(bus.rig.open(), *GREETING, reading, reading)[4] == 77.3
     bus.expect(bus.rig.engage(Channel.STRAIN, 0), *checked("V 0.000"))
     assert bus.rig.reports() == []
+
+
+@pytest.mark.parametrize("overload", [b"9.9E37", b"-9.9E+37", b"9.91E37"])
+@pytest.mark.parametrize("scale", [{}, {"full_scale": 1000}])
+def test_an_overload_is_no_reading(monkeypatch, overload, scale):
+    reads = ["strain", "load", "stroke", "bath"]
+    box = {"resource": "GPIB0::1::INSTR", "write": "V {volts:.3f}", "read": "R?", "reads": reads}
+    keys = {"driver": "scpi", "instrument": [box], "inputs": {"bath": {"unit": "K"} | scale}}
+    bus, reading = Script(monkeypatch, ANALOG | keys), (b"R?\n", b"9.9E37,0,0,%b\n" % overload)
+    sample = bus.expect(bus.rig.open(), *GREETING, reading, reading)
+    assert sample[1:] == pytest.approx([0.02, 0, 0, np.nan], nan_ok=True)
+    bus.expect(bus.rig.engage(Channel.STRAIN, 0), *checked("V 0.000"))
+    assert "bath input is saturated" in bus.rig.reports()[0][1]
+
+
+@pytest.mark.parametrize(("limits", "outcome"), [({"low": 250}, "tripped"), ({}, "completed")])
+def test_a_thermocouple_that_opens_trips_any_limit(monkeypatch, tmp_path, limits, outcome):
+    program = make_program(tmp_path, sine_step(amplitude="0.5 %", frequency="1 Hz", cycles=4))
+    lab = Lab(monkeypatch, "scpi", program, inputs={"bath": {"unit": "K"} | limits})
+    meter = {"resource": "GPIB0::1::INSTR", "read": "T?", "reads": ["bath"], "errors": ""}
+    lab.document["instrument"].append(meter)
+    answers = {b"*IDN?\n": b"thermometer\n", b"T?\n": b"300\n"}
+    thermometer = VirtualLink(lab.clock, lambda query: [(0, answers.get(query, b""))])
+    plug_in(monkeypatch, lab.link, thermometer)
+    lab.in_mid_test(lambda: answers.update({b"T?\n": b"+9.9E+37\n"}))
+    run = lab.run(tmp_path)
+    assert run.summary.outcome == outcome
+    assert run.inputs()["bath"][[0, -1]] == pytest.approx([300, np.nan], nan_ok=True)
+    if limits:
+        with pytest.raises(InputError, match="bath has limits but no reading"):
+            resume(run.folder, lab.settings, confirm=lambda _: True)
 
 
 def test_one_instrument_that_fails_to_disable_does_not_stop_the_next(monkeypatch):

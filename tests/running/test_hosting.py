@@ -55,6 +55,16 @@ def test_a_claim_holds_across_temporary_folders_and_dies_with_its_process(tmp_pa
     assert start("third").communicate()[0] == "claimed\n"
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs abstract sockets")
+def test_a_claim_outlasts_the_clearing_of_the_temporary_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr(hosting.system, "_LOCKS", tmp_path)
+    with hosting.claim("COM3"):
+        (lock,) = tmp_path.iterdir()
+        lock.unlink()
+        assert not is_free("COM3")
+    assert is_free("COM3")
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs links")
 def test_a_port_is_the_same_by_any_name(tmp_path):
     (tmp_path / "by-id").symlink_to(tmp_path / "ttyUSB0")
@@ -74,8 +84,12 @@ def test_on_windows_a_claim_holds_against_every_user(windows, other):
     assert not windows.mutexes
 
 
-def test_on_windows_the_computer_is_kept_awake_while_a_real_rig_is_claimed(monkeypatch):
-    continuous, system_required = 0x80000000, 0x1
+@pytest.mark.parametrize("modern_standby", [0, 1])
+def test_on_windows_the_computer_is_kept_awake_while_a_real_rig_is_claimed(
+    windows, monkeypatch, modern_standby
+):
+    continuous, system_required, display_required = 0x80000000, 0x1, 0x2
+    windows.power["AoAc"] = modern_standby
     states = {}
 
     def set_thread_execution_state(flags):
@@ -92,7 +106,9 @@ def test_on_windows_the_computer_is_kept_awake_while_a_real_rig_is_claimed(monke
     with hosting.claim(None):
         assert not states
     with hosting.claim("COM3") as warnings:
-        assert (warnings, [*states.values()]) == ([], [continuous | system_required])
+        assert ["Modern Standby" in text for text in warnings] == [True] * modern_standby
+        awake = continuous | system_required | display_required * modern_standby
+        assert [*states.values()] == [awake]
     assert [*states.values()] == [continuous]
 
 
