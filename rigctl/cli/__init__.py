@@ -23,6 +23,7 @@ from rigctl.cli import (
     remote,
     report,
     run,
+    runs,
     selftest,
     setup,
 )
@@ -49,6 +50,7 @@ app.command()(check.check)
 app.command()(setup.setup)
 app.command()(selftest.selftest)
 app.command()(count.count)
+app.command()(runs.runs)
 app.command()(report.report)
 app.command()(export.export)
 app.command()(annotate.annotate)

@@ -55,7 +55,8 @@ def run(
             test.ask(confirm, [f"Start {program.name!r} on {rig.name}.", found])
         inputs = {each.name: each.unit for each in test.capabilities.inputs if not fast}
         about = new_about(seed=seed, fast=fast, rig=rig.document(), inputs=inputs)
-        with RunWriter(Path(out) if out else new_folder(program.name)) as writer:
+        folder = Path(out) if out else new_folder(program.name, program.specimen.name)
+        with RunWriter(folder) as writer:
             writer.create(about, program, test.keeper.summary)
             test.keeper.event("start", f"on {rig.name}" + f". {found}" * bool(found))
             test.warnings += test.keeper.life_warnings

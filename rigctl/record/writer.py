@@ -68,11 +68,11 @@ def new_about(**known: Any) -> About:
     return About(id=uuid.uuid4().hex[:12], started=now(), version=__version__, **known)
 
 
-def new_folder(name: str) -> Path:
-    """An unused folder under runs/, for a run that starts now."""
-    plain = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40]
-    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{plain}".strip("-")
-    folders = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
+def new_folder(name: str, specimen: str = "", parent: str = "runs") -> Path:
+    """An unused folder under `parent`, for a run of the program `name` that starts now."""
+    words = f"{datetime.now():%Y%m%d-%H%M%S} {specimen[:30]} {name[:40].lower()}"
+    stem = re.sub(r"\W+", "-", words).strip("-")
+    folders = (Path(parent, f"{stem}-{n}" if n > 1 else stem) for n in count(1))
     return next(folder for folder in folders if not folder.exists())
 
 
