@@ -128,7 +128,10 @@ def tell(result: "Fit") -> None:
     for text in result.warnings:
         note(f"warning: {text}")
     for key, remedy in result.missing.items():
-        note(f"warning: not yet a complete material: {key} is missing; {remedy}")
+        lack = (
+            "gives no lives yet" if len(result.missing) == 1 and "life" in key else "is incomplete"
+        )
+        note(f"warning: the material {lack}: {key} is missing; {remedy}")
 
 
 def as_document(result: "Fit", design: "Design") -> dict[str, Any]:

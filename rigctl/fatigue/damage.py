@@ -159,6 +159,8 @@ class DamageCounter:
     """
 
     def __init__(self, material: Material, options: LifeOptions | Method, gate: float = 0.0):
+        if not material.has_life_curve:
+            raise InputError(f"the material {material.name!r} has no life curve to sum damage on")
         if isinstance(options, LifeOptions):
             options = options.suited_to(material).methods()[0]
         self._material = material

@@ -147,6 +147,8 @@ class LifeOptions(Table):
 
     def suited_to(self, material: Material) -> Self:
         """With the defaults of a material that has only an S-N curve, if it is one, and checked."""
+        if not material.has_life_curve:
+            return self
         defaults: dict[str, Any] = {}
         if "strain_life" in material.stand_ins:
             defaults["curve"] = ("sn-haibach",)

@@ -22,7 +22,7 @@ from rigctl.material.properties import Material
 
 _WORTH_KEEPING = 0.95
 """Hardening, and relaxation, are fitted only if they bring the misfit below this share."""
-_TABLES = ("cyclic", "monotonic", "relaxation")
+TABLES = ("cyclic", "monotonic", "relaxation", "yield_point")
 _UNSATURATED = 0.05  # of the stress, as the change that the model has still to make at the end
 _DRIFTING = 0.025
 _CONTRADICTED = 0.15
@@ -92,11 +92,11 @@ def fit_response(
     if record.cycles and "relaxation.M" not in best:
         notes.append("no relaxation constant was fitted: the record shows no relaxation")
     material = record.material(best)
-    tables = {key: table.document() for key in _TABLES if (table := getattr(material, key))}
+    tables = {key: table.document() for key in TABLES if (table := getattr(material, key))}
     if "saturation" not in best and "monotonic" in tables:
         del tables["monotonic"]["saturation_strain"]
     if not record.cycles:
-        tables = {"monotonic" if record.virgin else "cyclic": tables["cyclic"]}
+        tables["monotonic" if record.virgin else "cyclic"] = tables.pop("cyclic")
         notes.append("the record has no full cycle, so it gives one curve only")
     modelled = Model(material).by_strain(path := record.path(best))
     warnings += doubts(strain, stress, modelled, turns, material.modulus)
@@ -106,7 +106,9 @@ def fit_response(
 
 def _best_form(record: Problem) -> Guess:
     guess = {"modulus": record.stiffest / record.unit, "cyclic.K": 1.0, "cyclic.n": 0.15}
-    best, misfit = record.solve(guess | ({"origin": 1.7} if record.mid_test else {}))
+    rough = record.solve(guess | ({"origin": 1.7} if record.mid_test else {}))[0]
+    record.weigh_square_to(rough)
+    best, misfit = record.solve(rough)
     if record.cycles:
         forms = [best]  # From the simplest, so that a richer one has to earn its place.
         if record.virgin:
@@ -140,14 +142,12 @@ def _unsaturated_curve(record: Problem, guess: Guess) -> dict[str, float] | None
     material = record.material(guess)
     if "saturation" not in guess or not material.monotonic:
         return None
-    stresses, strains = (
-        np.abs(np.diff(s[record.turns])) / 2 for s in (record.stress, record.strain)
-    )
+    stresses, strains = (np.abs(np.diff(s[record.turns])) for s in (record.stress, record.strain))
+    flowed = np.maximum(strains - stresses / material.modulus, 2e-5)
     last = np.flatnonzero(strains > 0.7 * strains.max())[-1]
-    plastic = max(strains[last] - stresses[last] / material.modulus, 1e-5) * np.geomspace(0.1, 1, 9)
+    plastic = flowed[last] / 2 * np.geomspace(0.1, 1, 9)
     first, final = material.monotonic.stress(plastic), material.cyclic.stress(plastic)
-    share = (stresses[last] - first[-1]) / (final[-1] - first[-1] or 1)
-    reached = first + np.clip(share, 0, 1) * (final - first)
+    reached = final + (first - final) * np.exp(-flowed[:last].sum() / guess["saturation"])
     if abs(final[-1] / reached[-1] - 1) < _UNSATURATED:
         return None
     n = float(np.clip(np.polyfit(np.log(plastic), np.log(reached), 1)[0], *BOUNDS["cyclic.n"]))

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
+from rigctl.material.flow import YieldPoint
 
 SOFTEST = 0.88
 """No modulus is less than the unloading slope; this share of it allows for noise."""
 _POOR, _USELESS = 0.06, 0.15  # RMS errors, as shares of the stress range
+_PLATEAU = (2e-3, 5e-3, 1e-2)  # plastic strains: where it is looked for from, at least to, and to
+_FLAT = 0.02  # how far a plateau may rise, as a share of its stress
 _METALS = (40e3, 700e3)  # MPa; steel in ksi is below
 
 
@@ -43,6 +46,19 @@ def unloading_slope(strain: Floats, stress: Floats, turns: NDArray[np.intp]) -> 
             compliances.append(np.polyfit(levels * change, strains, 1)[0])
     compliance = float(np.median(compliances)) if compliances else 0.0
     return 1 / compliance if compliance > 0 else math.nan
+
+
+def yield_point(strain: Floats, stress: Floats, modulus: float) -> YieldPoint | None:
+    """That of a first loading, if it flows at a steady stress from a sharp knee on."""
+    strain, stress = (np.sign(strain[-1]) * values for values in (strain, stress))
+    plastic = strain - stress / modulus
+    flowing = np.flatnonzero((plastic > _PLATEAU[0]) & (plastic < _PLATEAU[2]))
+    if flowing.size < 2 or plastic[flowing[-1]] < _PLATEAU[1]:
+        return None
+    knee, lower = float(stress[: flowing[0] + 1].max()), float(np.median(stress[flowing]))
+    if stress[flowing[-1]] > (1 + _FLAT) * knee:
+        return None
+    return YieldPoint.model_construct(upper=max(knee, lower), lower=lower)
 
 
 def doubts(

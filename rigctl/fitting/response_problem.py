@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
-from rigctl.fitting.response_checks import stiffest
+from rigctl.fitting.response_checks import stiffest, yield_point
+from rigctl.material.flow import YieldPoint
 from rigctl.material.model import Model
 from rigctl.material.properties import Material, MonotonicCurve, Relaxation, StressStrainCurve
 
@@ -58,16 +59,36 @@ class Problem:
         tips = stress[turns[turns >= first_tip]]
         means = (tips[:-2] + 2 * tips[1:-1] + tips[2:]) / 4  # Hardening cancels out of these.
         self.has_mean_stress = np.abs(means).max(initial=0) > _LEAST_MEAN * np.ptp(stress)
+        self.yield_point: YieldPoint | None = None
+        if self.virgin:
+            loading = self.strain[: first_tip + 1], stress[: first_tip + 1]
+            self.yield_point = yield_point(*loading, self.stiffest)
         self._first_branch = strain[0] - strain[turns[1]]
         _require_a_curve(self.strain, stress, turns)
 
+        self._elastic = 0  # So many samples at the start fix the modulus, and say nothing else.
         self._weights = np.full(strain.size, 1 / (np.sqrt(strain.size) * self.unit))
         if self.virgin:
             # The few samples that alone show the modulus and the first yield must not be outvoted.
             self._weights[: first_tip + 1] = 0.5 / (np.sqrt(first_tip + 1) * self.unit)
             elastic = int(np.argmax(np.abs(stress) > 0.5 * abs(stress[yielded])))
             if elastic >= 10:  # Fewer would only pass their noise on.
+                self._elastic = elastic
                 self._weights[:elastic] = 1 / (np.sqrt(elastic) * 0.25 * abs(stress[yielded]))
+        self._sample_weights = self._weights
+
+    def weigh_square_to(self, guess: Guess) -> None:
+        """From now on, measure errors square to a model's loops, as a plot shows them.
+
+        Otherwise the steep flanks, where a slight error of strain is a large one of stress, outvote
+        the tips.
+        """
+        path = self.path(guess)
+        modelled = Model(material := self.material(guess)).by_strain(path)
+        steps, rises = np.diff(path, prepend=0), np.diff(modelled, prepend=0)
+        slopes = np.divide(rises, steps, out=np.full(path.size, material.modulus), where=steps != 0)
+        slopes[: self._elastic] = 0
+        self._weights = self._sample_weights / np.hypot(1, slopes * np.ptp(path) / np.ptp(modelled))
 
     def material(self, guess: Guess) -> Material:
         """The material that a guess stands for."""
@@ -86,7 +107,7 @@ class Problem:
             constant = self.held.get("relaxation.M", self.unit * guess["relaxation.M"])
             tables["relaxation"] = Relaxation.model_construct(M=constant)
         modulus = self.held.get("modulus", self.unit * guess["modulus"])
-        return Material.model_construct(modulus=modulus, **tables)
+        return Material.model_construct(modulus=modulus, yield_point=self.yield_point, **tables)
 
     def path(self, guess: Guess) -> Floats:
         """The strains of the record, from the model's origin."""
@@ -115,7 +136,7 @@ class Problem:
         if free:
             start = least_squares(errors, start, bounds=(low, high), max_nfev=60, ftol=1e-5).x
         # The floor keeps noise in a nearly exact record from passing for a gain.
-        return named(start), float(np.linalg.norm(errors(start))) + 3e-3
+        return named(start), float(np.linalg.norm(errors(start)[self._elastic :])) + 3e-3
 
 
 def _require_a_curve(strain: Floats, stress: Floats, turns: NDArray[np.intp]) -> None:

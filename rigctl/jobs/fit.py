@@ -12,6 +12,7 @@ from rigctl.fitting.material_file import (
     rounded,
 )
 from rigctl.fitting.read_record import Record
+from rigctl.fitting.response import TABLES
 from rigctl.fitting.tensile import implied_cyclic_curve
 from rigctl.formats.lives.read import Lives
 from rigctl.material.properties import Material
@@ -47,7 +48,7 @@ def fit(
         add_response(result, record, settings)
         # A base's transients belong to its own cyclic curve, not to the one that was measured.
         if "cyclic" in result.values:
-            inherited = {k: v for k, v in inherited.items() if k not in ("monotonic", "relaxation")}
+            inherited = {k: v for k, v in inherited.items() if k not in TABLES}
     if lives:
         add_lives(result, lives, step, inherited, settings)
     if reduction_of_area is not None:

@@ -57,7 +57,8 @@ class Sliders(Struct):
     centre: Annotated[Floats, ELEMENTS]
     slider: Annotated[Floats, ELEMENTS + 1]
     springs: Annotated[Floats, ELEMENTS + 1]  # the summed compliance of so many elements (eq. 21)
-    monotonic: Annotated[Floats, ELEMENTS + 1]
+    monotonic: Annotated[Floats, ELEMENTS + 1]  # with the yield plateau, while that lasts
+    unpinned: Annotated[Floats, ELEMENTS + 1]  # without it
     cyclic: Annotated[Floats, ELEMENTS + 1]
 
 
@@ -67,7 +68,7 @@ def set_up(model: Sliders, material: Material, *, transients: bool = True) -> No
     model.modulus = material.modulus
     model.compliance = model.elastic = 1 / material.modulus
     model.cyclic = material.cyclic.stress(_NODES)
-    model.monotonic = (monotonic or material.cyclic).stress(_NODES)
+    model.monotonic = model.unpinned = (monotonic or material.cyclic).stress(_NODES)
     model.hardened = 0.0 if monotonic else 1.0
     if monotonic and monotonic.hardening == "gradual":
         model.saturation_strain = monotonic.saturation_strain
@@ -78,10 +79,10 @@ def set_up(model: Sliders, material: Material, *, transients: bool = True) -> No
         model.monotonic, model.hardened = np.maximum(model.monotonic, plateau), 0.0
 
 
-def limit_first_loading(model: Sliders, strength: float, elongation: float) -> None:
-    """Keep a virgin model below `strength` in MPa up to the plastic strain `elongation`."""
-    ceiling = strength * (1 + _PLATEAU_RISE * (_NODES - elongation))
-    model.monotonic, model.hardened = np.minimum(model.monotonic, ceiling), 0.0
+@inline
+def level_off(model: Sliders, slope: float) -> None:
+    """Go on along a straight line of `slope` MPa, until the next reversal."""
+    model.compliance, model.corner = 1 / slope, model.direction * math.inf
 
 
 @inline
@@ -125,6 +126,8 @@ def _harden(model: Sliders) -> None:
     travelled = abs(plastic - model.plastic_at_reversal)
     latent = _stable_plastic_range(model, abs(model.tip_strain - model.strain_at_reversal))
     model.plastic_at_reversal, model.strain_at_reversal = plastic, model.tip_strain
+    if travelled > _TWO_STEP_STRAIN:  # Only the first yielding has a plateau.
+        model.monotonic[:] = model.unpinned
     if model.saturation_strain > 0:
         progress = max(travelled, latent) / model.saturation_strain
     elif travelled > _TWO_STEP_STRAIN:

@@ -176,6 +176,21 @@ class _KnownByStresses(BaseModel):
         }
 
 
+class _KnownByLoops(BaseModel):
+    """What matters of a material that has no life curve."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    modulus: Strength
+    cyclic: StressStrainCurve
+
+    def stand_ins(self) -> dict[str, Any]:
+        # A usual ductility, and the elastic line that goes with it, let a virtual specimen crack.
+        strength, n = self.cyclic.stress(0.5), self.cyclic.n
+        curve = StrainLife.model_construct(sigma_f=strength, b=-0.6 * n, epsilon_f=0.5, c=-0.6)
+        return {"strain_life": curve}
+
+
 class Material(Table):
     """A metal. Without the optional tables it is cyclically stable and does not relax."""
 
@@ -198,14 +213,16 @@ class Material(Table):
     crack_growth: CrackGrowth | None = None
     scatter: Scatter | None = None
     stand_ins: frozenset[str] = Field(frozenset(), exclude=True)
-    """The keys that a file with only an S-N curve lacks, which hold an elastic material's."""
+    """The keys that a file of only an S-N curve, or only loops, lacks, which are made up."""
 
     @model_validator(mode="wrap")
     @classmethod
-    def _is_elastic_if_known_by_stresses(cls, data: Any, build: Callable[[Any], Self]) -> Self:
-        if isinstance(data, dict) and "stress_life" in data and "strain_life" not in data:
-            # Checked first, so that a wrong S-N curve is not reported as missing tables.
-            known = _KnownByStresses.model_validate(data)
+    def _has_stand_ins(cls, data: Any, build: Callable[[Any], Self]) -> Self:
+        if isinstance(data, dict) and "strain_life" not in data:
+            # Checked first, so that a wrong curve is not reported as missing tables.
+            known = (_KnownByStresses if "stress_life" in data else _KnownByLoops).model_validate(
+                data
+            )
             stand_ins = {k: v for k, v in known.stand_ins().items() if k not in data}
             data = data | stand_ins | {"stand_ins": stand_ins.keys()}
         return build(data)
@@ -227,6 +244,11 @@ class Material(Table):
         if self.stress_life and "cyclic" in self.stand_ins:
             return self.stress_life.stress_amplitude[0]
         return self.cyclic.stress(0.01)
+
+    @property
+    def has_life_curve(self) -> bool:
+        """Without one it can be tested and simulated, but gives neither damage nor a life."""
+        return self.stress_life is not None or "strain_life" not in self.stand_ins
 
     def document(self) -> dict[str, Any]:
         """The material as its file has it."""

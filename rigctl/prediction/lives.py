@@ -80,6 +80,11 @@ def _obstacle(program: Program) -> str:
         return "the last step is not one that fatigues the specimen"
     if program.material is None:
         return 'there is no material; add one, such as material = "SAE 4340"'
+    if not program.material.has_life_curve:
+        return (
+            f"the material {program.material.name!r} has neither [strain_life] nor [stress_life]; "
+            "`rigctl fit` adds one from lives, or estimates it from hardness or strength"
+        )
     controls = frozenset().union(*(step.block.controls for step in program.counted_steps))
     if Control.STROKE in controls:
         return (

@@ -19,13 +19,16 @@ _LEAST_SETTLING = 10  # turning points
 class RemainingLife:
     """One damage sum for each method of a program. `gate` is the noise of the strain.
 
-    A program with no material, or a tension test, has no sums and no lives.
+    A program with no life curve, or a tension test, has no sums and no lives.
     """
 
     def __init__(self, program: Program, gate: float) -> None:
         self._prediction = predict_lives(program) if predictable(program) else None
         self._counters: dict[str, DamageCounter] = {}
-        if (material := program.material) and not program.is_tension_test:
+        material = (
+            program.material if program.material and program.material.has_life_curve else None
+        )
+        if material and not program.is_tension_test:
             for method in program.life.methods():
                 self._counters[method.name] = DamageCounter(material, method, gate)
             self._spread = spread(material, SPECIMEN_ERROR)

@@ -56,6 +56,8 @@ def _loops(fit: ResponseFit, axes: Axes) -> None:
         if key in fit.tables:
             curve = getattr(fit.material, key) or fit.material.cyclic
             lines.append(f"{key} K = {short(curve.K)} MPa, n = {short(curve.n)}")
+    if point := fit.material.yield_point:
+        lines.append(f"yield point {short(point.upper)} and {short(point.lower)} MPa")
     if fit.material.relaxation:
         lines.append(f"M = {short(fit.material.relaxation.M)} MPa")
     low, high = axes.get_ylim()

@@ -27,6 +27,7 @@ _CRACK_AT_END = 0.5  # of the section, when that life is used up
 _CRACK_BREAKS = 0.6
 _TEARING_STRAIN = 0.01  # what a cracked section stands beyond the strain that it had seen before
 _ELONGATION = 0.08  # the least plastic strain at which a sound specimen is pulled apart
+_LEVELLING = 0.98  # of the strength, from which a pull's curve is straight
 
 
 class Specimen(Struct):
@@ -58,14 +59,22 @@ def set_up(specimen: Specimen, material: Material, life_factor: float) -> None:
     """Make a zeroed struct a new specimen, which lasts `life_factor` times the median life."""
     models.set_up(specimen.model, material)
     overstress.set_up(specimen.over, material)
-    specimen.strength = material.strength
-    models.limit_first_loading(specimen.model, specimen.strength, _ELONGATION)
+    specimen.strength = material.ultimate_strength or _likely_strength(material)
     specimen.depth = 1
     grid = np.linspace(math.log(1e-4), math.log(1e4), _TABLE)  # MPa
     specimen.log_energy_start, specimen.log_energy_step = grid[0], grid[1] - grid[0]
     for row, curve in enumerate((material.strain_life, material.prestrained)):
         lives = _log_lives(material, curve or material.strain_life, grid)
         specimen.log_life[row] = lives + math.log(life_factor)
+
+
+def _likely_strength(material: Material) -> float:
+    """Of a material that states none. It must bear the loads that its curves were measured at."""
+    if "cyclic" in material.stand_ins:
+        return 2 * material.strength  # the peak of its largest amplitude, at R = 0
+    return max(
+        curve.stress(_ELONGATION) for curve in (material.cyclic, material.monotonic) if curve
+    )
 
 
 def _log_lives(
@@ -154,7 +163,14 @@ def _break_if_due(specimen: Specimen, stress: float) -> None:
     model = specimen.model
     if specimen.crack == 0:
         plastic = model.strain - model.stress * model.elastic
-        due = model.stress >= specimen.strength and plastic > 0.99 * _ELONGATION
+        due = stress >= specimen.strength and plastic > 0.99 * _ELONGATION
+        # Loops may harden beyond the strength, but a pull past their strain may not.
+        pulled = (
+            stress > _LEVELLING * specimen.strength and specimen.strain > specimen.highest_strain
+        )
+        if pulled and model.direction > 0 and model.corner < math.inf:
+            rise = max(specimen.strength - stress, 1e-3 * specimen.strength)
+            models.level_off(model, rise / max(_ELONGATION - plastic, _TEARING_STRAIN))
     elif specimen.strain > specimen.highest_strain + _TEARING_STRAIN:
         specimen.strain = specimen.highest_strain + _TEARING_STRAIN  # however long the step was
         due = True

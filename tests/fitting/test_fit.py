@@ -4,6 +4,8 @@ import pytest
 import rigctl
 from helpers import machine_records
 from helpers.bench import STEEL
+from rigctl.errors import InputError
+from rigctl.fatigue.turning import turning_indices
 from rigctl.material.catalogue import load_material
 from rigctl.material.model import Model
 from rigctl.material.properties import Material
@@ -21,9 +23,9 @@ def save(name, header, *columns):
     return name
 
 
-def record(peaks, header="e_true,Sigma_true", unit=1.0):
+def record(peaks, header="e_true,Sigma_true", unit=1.0, material=HARDENING):
     strain = np.interp(np.arange(0, len(peaks), 0.02), np.arange(len(peaks) + 1), [0, *peaks])
-    stress = Model(Material.model_validate(HARDENING)).by_strain(strain)
+    stress = Model(Material.model_validate(material)).by_strain(strain)
     noise = np.random.default_rng(0).normal(0, 1, strain.size)
     return save("record.csv", header, strain, (stress + noise) / unit)
 
@@ -58,10 +60,32 @@ def test_s355(cli, shared_data):
     assert np.sqrt(np.mean(error**2)) < 0.05 * np.ptp(stress)
 
 
-def test_what_is_missing_is_said(cli):
-    result = cli("fit", record([0.01, -0.01, 0.01, -0.01]), "--json")
-    assert result.json["missing"] == ["strain_life"]
-    assert "--lives" in result.err
+@pytest.mark.parametrize(("fitted", "other"), [("cyclic", "irregular"), ("irregular", "cyclic")])
+def test_s355_fitted_to_one_record_has_the_tips_of_the_other(cli, shared_data, fitted, other):
+    assert cli("fit", shared_data / f"s355-{fitted}.csv", "--out", "m.toml").status == 0
+    strain, stress = np.loadtxt(shared_data / f"s355-{other}.csv", delimiter=",", skiprows=1).T
+    tips = turning_indices(strain, 1e-3)[1:]
+    error = Model(load_material("m.toml")).by_strain(strain[tips]) - stress[tips]
+    assert np.sqrt(np.mean(error**2)) < 33
+
+
+def test_a_plateau_and_gradual_hardening_are_found_and_loops_alone_can_be_run(cli, tmp_path):
+    first = {"K": "700 MPa", "n": 0.16, "hardening": "gradual", "saturation_strain": 0.08}
+    mild = STEEL | {"monotonic": first, "yield_point": {"upper": "340 MPa", "lower": "340 MPa"}}
+    peaks = [0.015, -0.015] * 6
+    fit = cli("fit", record(peaks, material=mild), "--out", "m.toml", "--json")
+    assert fit.json["missing"] == ["strain_life"]
+    assert "--lives" in fit.err
+    fitted = load_material("m.toml")
+    assert fitted.yield_point.lower == pytest.approx(340, abs=2)
+    assert fitted.monotonic.saturation_strain == pytest.approx(0.08, rel=0.05)
+
+    given = {"material": str(tmp_path / "m.toml")}
+    run = rigctl.run("strain-life", out="run", fast=True, settings=given)
+    assert (run.summary.outcome, run.summary.lives) == ("failed", ())
+    assert cli("report", "run", "--out", "run.html").status == 0
+    with pytest.raises(InputError, match="neither"):
+        rigctl.predict("strain-life", given)
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,7 @@ def test_the_results_of_a_tension_test_are_those_of_its_pull(tmp_path, before, f
     assert found.modulus == pytest.approx(206e3, rel=0.05)
     assert found.yield_strength == pytest.approx(1184 * 0.002**0.187, rel=0.03)
     assert found.uniform_strain > 0.07
-    assert found.ultimate_strength > 0.98 * 600  # A cycled specimen follows its cyclic curve.
+    assert found.ultimate_strength == pytest.approx(600, rel=0.005)
 
 
 def test_the_largest_of_several_load_drops_ends_the_test(tmp_path):

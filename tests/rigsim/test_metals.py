@@ -84,3 +84,21 @@ def test_serrations_have_their_size_and_their_spacing():
     assert above[drops].mean() == pytest.approx(20, rel=0.1)
     assert above[drops + 1] == pytest.approx(0, abs=2)
     assert drops.size == pytest.approx((0.02 - stress[-1] / MODULUS) / 5e-4, abs=2)
+
+
+def test_only_the_first_yielding_has_a_plateau():
+    gradual = {"K": "700 MPa", "n": 0.187, "hardening": "gradual", "saturation_strain": 100.0}
+    path = np.append(np.tile([0.003, -0.003], 3), 0.0)
+    mild = follow(PINNED | {"monotonic": gradual}, np.append([0.02, -0.02], path))[1]
+    plain = follow({"monotonic": gradual}, np.append([0.02, -0.02], path))[1]
+    assert np.diff(mild[-4:]) == pytest.approx(np.diff(plain[-4:]), abs=1)
+
+
+@pytest.mark.parametrize("before", [[], [0.01, -0.01] * 5, [0.03, 0.028]])
+@pytest.mark.parametrize("tables", [{}, {"monotonic": {"K": "800 MPa", "n": 0.16}}, VISCOUS])
+def test_a_pull_ends_at_the_strength_whatever_went_before(before, tables):
+    start = before[-1] if before else 0.0
+    path = np.interp(np.arange(len(before) * 500) / 500, range(len(before) + 1), [0, *before])
+    path = np.append(path, np.arange(start, 0.09, 2e-5))
+    stress = follow(tables | {"ultimate_strength": "540 MPa"}, path, 0.02)[1]
+    assert stress.max() == pytest.approx(540, rel=0.005)
