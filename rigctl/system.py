@@ -24,6 +24,8 @@ if sys.platform != "win32":
     """Of a process pool."""
     OWN_GROUP: dict[str, Any] = {"start_new_session": True}
     """Keywords of `subprocess.Popen` that keep Ctrl-C from the child."""
+    DETACHED = OWN_GROUP
+    """Those that let it outlive our terminal too."""
     _LOCKS = Path("/tmp")  # Not TMPDIR, which differs between users and between shells.
 
     def lower_priority() -> None:
@@ -93,6 +95,7 @@ else:
     CODE_PAGE = "mbcs"
     MOST_WORKERS = 61
     OWN_GROUP: dict[str, Any] = {"creationflags": 0x200}  # CREATE_NEW_PROCESS_GROUP
+    DETACHED: dict[str, Any] = {"creationflags": 0x8000000}  # CREATE_NO_WINDOW: its own console
 
     _ERROR_ACCESS_DENIED, _ERROR_ALREADY_EXISTS = 5, 183
     _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
