@@ -26,6 +26,7 @@ from rigctl.cli import (
     runs,
     selftest,
     setup,
+    shorten,
 )
 from rigctl.cli.common import VersionOption, note
 from rigctl.errors import InputError, RecordError, RigError, Stopped
@@ -47,6 +48,7 @@ app.command()(run.run)
 app.command()(run.resume)
 app.command()(predict.predict)
 app.command()(check.check)
+app.command()(shorten.shorten)
 app.command()(setup.setup)
 app.command()(selftest.selftest)
 app.command()(count.count)

@@ -1,21 +1,20 @@
 """Predicting the life of a program."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 from rigctl.errors import InputError
 from rigctl.prediction.lives import Prediction, predict_lives
-from rigctl.program.load import load_program
+from rigctl.program.load import Source, load_program
 from rigctl.program.program import Program
 
 
 def predict(
-    program: Program | str | Path,
+    program: Program | Source,
     settings: Mapping[str, object] | None = None,
     *,
     scale: float = 1.0,
 ) -> Prediction:
-    """Predict the life of a program, given as a file or a bundled profile's name.
+    """Predict the life of a program, given as a file, a bundled profile's name or a dict.
 
     `settings` changes values as `--set` does. `scale` multiplies the last step's levels.
     """

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rigctl.control.console import Console
 from rigctl.errors import InputError
-from rigctl.program.load import load_program
+from rigctl.program.load import Source, load_program
 from rigctl.program.program import Program
 from rigctl.record.reader import Run, open_run
 from rigctl.record.writer import RunWriter, new_about, new_folder, refuse_existing
@@ -22,7 +22,7 @@ _DEFAULT_METAL = (
 
 
 def run(
-    program: Program | str | Path,
+    program: Program | Source,
     rig: RigSettings | str | Path | None = None,
     out: str | Path | None = None,
     *,

@@ -14,10 +14,11 @@ from rigctl.program.levels import base_unit, unit_factor
 from rigctl.program.limits import ProgramLimits
 from rigctl.program.load import program_from_resolved
 from rigctl.program.program import Program
-from rigctl.program.steps import SYNONYMS, WAVES
+from rigctl.program.steps import SYNONYMS, WAVES, played
 from rigctl.program.wave import Shape, Step
 
 _LEVELS = ("amplitude", "mean", "max", "min", "ratio")
+_SIZES = {"scale", "rms", "amplitude"}  # of the waves that can omit cycles
 _PACES = ("frequency", "rate")
 _DWELLS = ("dwell_max", "dwell_min")
 _OF_A_RULE = ("modulus", "tolerance", "within", "timeout")
@@ -36,7 +37,7 @@ class Amendment:
 
 def changeable(program: Program, step: int) -> tuple[str, ...]:
     """The names that `amend` takes during a step (from 1), but for the limits of inputs."""
-    table = _played(program.step_tables)[step - 1]
+    table = played(program.step_tables)[step - 1]
     own = set(WAVES[table["wave"]].model_fields)
     own -= {dwell for dwell in _DWELLS if dwell not in table}
     if isinstance(table.get("repeat"), str):
@@ -52,7 +53,7 @@ def amend(program: Program, step: int, settings: Mapping[str, object]) -> Amendm
     A bare name, such as "amplitude", is that step's; "step.3.amplitude" is a later one's.
     """
     document, histories = program.resolved()
-    tables, by_step, changes = _played(document["step"]), dict[int, dict[str, Any]](), []
+    tables, by_step, changes = played(document["step"]), dict[int, dict[str, Any]](), []
     for name, text in settings.items():
         value, path = _literal(text), name.split(".")
         if name in (_TOTAL, *_LIMITS) or (path[:2] == ["limits", "inputs"] and len(path) == 4):
@@ -72,10 +73,6 @@ def amend(program: Program, step: int, settings: Mapping[str, object]) -> Amendm
     if amended.steps[step - 1].block.size != program.steps[step - 1].block.size:
         raise InputError("that would change the number of moves in a block of the present step")
     return Amendment(amended, "; ".join(changes))
-
-
-def _played(tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [table for table in tables if table.get("when", True)]
 
 
 def _literal(value: object) -> object:
@@ -110,7 +107,18 @@ def _change(table: dict[str, Any], given: dict[str, Any], step: Step, section: f
     if given.keys() & set(_PACES):
         for key in (*_PACES, "duration"):
             table.pop(key, None)
+    for key in given.keys() & _SIZES if table.get("omit") else ():
+        with suppress(ValueError):  # What cannot be read is refused with the whole step.
+            size, unit = units.split(table["omit"])
+            table["omit"] = f"{size * _factor(table, key, given[key]):.15g} {unit}".strip()
     table |= given
+
+
+def _factor(table: dict[str, Any], key: str, new: object) -> float:
+    """By which a wave grows. Its `omit` grows too, so that the same cycles are played."""
+    unit = "" if key == "scale" else table.get("unit", "")
+    (old, old_unit), (number, new_unit) = units.split(table.get(key, 1)), units.split(new)
+    return abs(number * units.factor(new_unit or unit, old_unit or unit) / old)
 
 
 def _kept_with(key: str, table: dict[str, Any], step: Step, section: float) -> dict[str, Any]:

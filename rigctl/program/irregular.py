@@ -13,14 +13,16 @@ from rigctl.program.levels import MOST_CYCLES, Count, Level, Levels, Seed, Size,
 from rigctl.program.wave import Shape, Wave
 from rigctl.program.waveform import Paced, require_room
 
+_Scale = Annotated[units.Ratio, Field(gt=0, le=100)]
 
-class _Irregular(Paced):
+
+class Irregular(Paced):
     """High loads can be truncated and small cycles omitted (Schijve, section 10.4)."""
 
     shape: Literal["sine", "linear"] | None = None
     truncate_above: Level | None = None
     truncate_below: Level | None = None
-    omit: Size | None = None
+    omit: Annotated[Level, Field(ge=0)] | None = None
     """Cycles of this range or less are left out."""
 
     @property
@@ -62,16 +64,17 @@ class _Irregular(Paced):
         return ValueError(f"{given}: no reversal is left; check the level and its unit")
 
 
-class Peaks(_Irregular):
+class Peaks(Irregular):
     """A list of end levels."""
 
     peaks: Levels
+    scale: _Scale = 1.0
 
     def build(self) -> Wave:
-        return Wave((self.edited(self.peaks),))
+        return Wave((self.edited(self.scale * self.peaks),))
 
 
-class History(_Irregular):
+class History(Irregular):
     """The turning points of a column of a file."""
 
     file: str
@@ -114,7 +117,7 @@ class History(_Irregular):
         return False
 
 
-class Random(_Irregular):
+class Random(Irregular):
     """The shift-register sequence, so many times about each static level."""
 
     amplitude: Size
@@ -130,7 +133,7 @@ class Random(_Irregular):
         return Wave(tuple(Wave((one_pass,), self.passes) for one_pass in passes))
 
 
-class NarrowBand(_Irregular):
+class NarrowBand(Irregular):
     """Gaussian noise in a narrow band: cycles about one mean, with Rayleigh amplitudes."""
 
     rms: Size
@@ -148,12 +151,13 @@ class NarrowBand(_Irregular):
         return Wave((self.edited(self.mean + self.rms * peaks, has_ends=False),))
 
 
-class Spectrum(_Irregular):
+class Spectrum(Irregular):
     """A block program: how many cycles of a block reach or exceed each amplitude."""
 
     amplitudes: Levels
     exceedances: tuple[Annotated[float, Field(ge=1, le=MOST_CYCLES, strict=True)], ...]
     mean: Level = 0.0
+    scale: _Scale = 1.0
     levels: Annotated[int, whole(2, 1000)] | None = None
     order: Literal["lo-hi", "hi-lo", "lo-hi-lo", "shuffled", "random"] = "lo-hi-lo"
     seed: Seed = 0
@@ -179,14 +183,17 @@ class Spectrum(_Irregular):
                 np.exp(np.interp(edges, amplitudes, np.log(exceedances))),
             )
         counts = -np.diff(np.round(exceedances), append=0)
-        ranges = self.truncated(self.mean + amplitudes) - self.truncated(self.mean - amplitudes)
+        ranges = np.ptp(self._extremes(amplitudes), axis=1)
         kept = (counts > 0) & (ranges > self.gate)
         if not kept.any():
             raise self.nothing_left()
         return list(zip(amplitudes[kept].tolist(), map(int, counts[kept]), strict=True))
 
+    def _extremes(self, amplitudes: Floats) -> Floats:
+        return self.truncated(self.scale * (self.mean + np.outer(amplitudes, [1, -1])))
+
     def _cycles(self, amplitudes: Floats) -> Rows:
-        return self.played(self.truncated(self.mean + np.outer(amplitudes, [1, -1])))
+        return self.played(self._extremes(amplitudes))
 
     def build(self) -> Wave:
         steps = self._staircase()

@@ -1,6 +1,8 @@
-"""Reading a program file."""
+"""Reading a program."""
 
+import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +15,7 @@ from rigctl.fatigue.options import LifeOptions
 from rigctl.fatigue.turning import turning_indices
 from rigctl.material.catalogue import load_material
 from rigctl.material.properties import Material
+from rigctl.program.from_python import SOURCE, plain
 from rigctl.program.irregular import History
 from rigctl.program.limits import ProgramLimits
 from rigctl.program.notched import NotchedPart
@@ -47,15 +50,39 @@ class _ProgramFile(Table):
     parameters: None = None  # Used up before this is read, but a misspelling should find it.
 
 
-def load_program(path: str | Path, settings: Mapping[str, object] | None = None) -> Program:
-    """Read a program file, or the bundled profile of that name.
+Source = str | Path | Mapping[str, Any]
+"""A program's file, the name of a bundled profile, or a dict with the keys of a file."""
 
-    `settings` changes parameters, and keys by dotted path, as `--set` does.
-    """
-    path, settings = find_profile(path), settings or {}
-    document = read_toml(path)
+
+@dataclass(frozen=True)
+class Written:
+    """A program as its author wrote it, with settings made and formulas worked out."""
+
+    document: dict[str, Any]
+    source: str
+    locate: Callable[[str], Path]
+    """Gives the path of a file that it names."""
+
+    def program(self) -> Program:
+        """Check it, and read its histories."""
+        return _assemble(self.document, self.source, lambda w, _: _read_history(w, self.locate))
+
+
+def load_program(source: Source, settings: Mapping[str, object] | None = None) -> Program:
+    """`settings` changes parameters, and keys by dotted path, as `--set` does."""
+    return read_written(source, settings).program()
+
+
+def read_written(source: Source, settings: Mapping[str, object] | None = None) -> Written:
+    """The first half of `load_program`. A dict's files are relative to the current folder."""
+    if isinstance(source, Mapping):
+        path, document = Path(SOURCE), plain(source)
+    elif isinstance(source, str | os.PathLike):
+        document = read_toml(path := find_profile(source))
+    else:
+        raise InputError(f"a program is a file, a name or a dict, not a {type(source).__name__}")
     keys = [key for key in _ProgramFile.model_fields if key != "parameters"]
-    settings = {key: str(v) if isinstance(v, Path) else v for key, v in settings.items()}
+    settings = {k: v if v is None else plain(v, k) for k, v in (settings or {}).items()}
     of_material = [name for name in settings if name.startswith("material.")]
 
     def folder_of(file: str) -> Path:
@@ -74,7 +101,7 @@ def load_program(path: str | Path, settings: Mapping[str, object] | None = None)
             raise InputError(f"{path}: material: {error}") from None
     for name in of_material:
         assign(document, name, settings[name], keys, path)
-    return _assemble(document, str(path), lambda wave, _: _read_history(wave, folder_of))
+    return Written(document, str(path), lambda file: folder_of(file) / file)
 
 
 def program_from_resolved(document: dict[str, Any], arrays: Mapping[str, Floats]) -> Program:
@@ -106,12 +133,12 @@ def _assemble(document: dict[str, Any], source: str, read_history: ReadHistory) 
     return Program(**tables, steps=steps, source=source, step_tables=file.step, histories=histories)
 
 
-def _read_history(wave: History, folder_of: Callable[[str], Path]) -> tuple[Floats, str]:
+def _read_history(wave: History, locate: Callable[[str], Path]) -> tuple[Floats, str]:
     from rigctl.formats.read import read_table  # Most programs need none of the readers.
 
     key = "file"
     try:
-        sheet = read_table(folder_of(wave.file) / wave.file)
+        sheet = read_table(locate(wave.file))
         key = "column"
         column = sheet.column(wave.column)
     except InputError as error:

@@ -71,7 +71,8 @@ class Cycles(Extremes):
     overload: Levels | None = None
     taper: Annotated[int, whole(0, 10**6)] = 0
 
-    def _all_extremes(self) -> list[tuple[float, float]]:
+    def all_extremes(self) -> list[tuple[float, float]]:
+        """The highest and the lowest level about each mean."""
         if self.levels is None:
             return [self.extremes(mean) for mean in ([None] if self.mean is None else self.mean)]
         for key in ("amplitude", "mean", "max", "min", "ratio", "overload", "taper"):
@@ -93,7 +94,7 @@ class Cycles(Extremes):
     def build(self) -> Wave:
         if self.rate and self.wave == "square":
             raise ValueError("rate: a square wave has none; give frequency")
-        shape, extremes = _SHAPES[self.wave], self._all_extremes()
+        shape, extremes = _SHAPES[self.wave], self.all_extremes()
         parts: list[Rows | Wave] = [Wave((self._cycle(*e, shape),), self.cycles) for e in extremes]
         if self.overload is not None:
             parts.append(self.moves(self.overload, shape))

@@ -161,7 +161,7 @@ class StepReader:
                 self._refuse(
                     inner_place, "only a whole step repeats until failure or until stable; move it"
                 )
-            part, wave = self._wave(_inherited(table, inner) | inner, inner_place, depth + 1)
+            part, wave = self._wave(inherited(table, inner) | inner, inner_place, depth + 1)
             if isinstance(part, procedures.Procedure) or _has_measured_levels(part):
                 self._refuse(inner_place, "this cannot be part of a sequence; make it a step")
             waves.append(wave if part.repeat == 1 else Wave((wave,), part.repeat))
@@ -195,7 +195,12 @@ class StepReader:
         return word
 
 
-def _inherited(outer: dict[str, Any], inner: dict[str, Any]) -> dict[str, Any]:
+def played(tables: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The steps or parts that `when` does not leave out."""
+    return [table for table in tables if table.get("when", True)]
+
+
+def inherited(outer: dict[str, Any], inner: dict[str, Any]) -> dict[str, Any]:
     """The keys of a sequence that hold for one of its parts."""
     same_control = inner.get("control", outer["control"]) == outer["control"]
     keys = ["control"]

@@ -81,3 +81,13 @@ def test_refusals(tmp_path, change, message):
     steps = sine(amplitude=1), sine_step(repeat=5), sine(levels="measured")
     with pytest.raises(InputError, match=message):
         amend(make_program(tmp_path, *steps), 2, change)
+
+
+def test_a_spectrum_is_scaled_with_its_omission_level(tmp_path):
+    table = {"wave": "spectrum", "amplitudes": [1, 2, 4], "exceedances": [9, 3, 1], "mean": 1}
+    whole = make_program(tmp_path, sine(**table, omit=0))
+    assert whole.steps[0].block.cycles == 9
+    amended = amend(make_program(tmp_path, sine(**table, omit=2.5)), 1, {"scale": "150 %"})
+    levels = amended.program.steps[0].block.take(0, 6)["level"] * AREA / 1e3
+    assert levels == pytest.approx([4.5, -1.5, 7.5, -4.5, 4.5, -1.5])
+    assert "omit 2.5 -> 3.75" in amended.changes
