@@ -10,6 +10,10 @@ from rigctl.program.wave import Control
 _CONSTANT = 0.1  # the spread of the ranges in a constant-amplitude test
 _DRIFTING = 0.4  # the same, for a load that follows a channel which was not recorded
 _OVERLOAD = 1.25  # times the usual range
+_PRESTRAIN = 2.0  # likewise: more than two such cycles at the start were meant
+_LASTING = 200  # turning points at a higher level at the end, which make it a second test
+_PARTS = 12  # of the steady part, through which its trend is drawn
+_LEAST_DRIFT, _CLEARLY = 0.001, 2.0  # A channel that drifts so much, and so much more, is not held.
 _CHANNELS = {Control.STRAIN: "strain", Control.STRESS: "stress", Control.STROKE: "stroke"}
 
 
@@ -27,29 +31,74 @@ class Loading:
         return _CHANNELS[self.control]
 
 
-def loading(points: Rows) -> Loading:
-    """Of POINT rows. Smaller cycles at either end, as the wave fades in or out, do not count."""
-    tips = {c: points[name].astype(float) for c, name in _CHANNELS.items()}
+def loading(points: Rows, control: Control | None = None, constant: bool | None = None) -> Loading:
+    """Of POINT rows, by the steady part of the test. A plan may give `control` and `constant`.
+
+    Smaller cycles at either end, as the wave fades in or out, do not count. Nor do somewhat larger
+    ones at the start, while the machine settles.
+    """
+    tips = {c: points[name].astype(float) for c, name in _CHANNELS.items() if control in (None, c)}
     tips = {control: levels for control, levels in tips.items() if np.isfinite(levels).all()}
     spreads = {control: _spread(levels) for control, levels in tips.items()}
-    steady = [control for control in tips if spreads[control] <= _CONSTANT]
+    steady = [control for control in tips if constant or spreads[control] <= _CONSTANT]
     if Control.STRAIN in tips and len(steady) > 1 and Control.STROKE in steady:  # It seldom leads.
         steady.remove(Control.STROKE)
-    for control in sorted(steady, key=lambda c: spreads[c] + _wander(tips[c])):
-        if _keeps_its_levels(tips[control]):
-            return Loading(control, _levels(tips[control]))
-    if Control.STRAIN in tips:
-        return Loading(Control.STRAIN)
+    stillest = min((max(_drift(tips[control])) for control in steady), default=0.0)
+
+    def unrest(control: Control) -> tuple[bool, float]:
+        follows = min(_drift(tips[control])) > max(_CLEARLY * stillest, _LEAST_DRIFT)
+        return follows, spreads[control] + _wander(tips[control])
+
+    for held in sorted(steady, key=unrest):
+        if constant or _keeps_its_levels(tips[held]):
+            return Loading(held, None if constant is False else _levels(tips[held]))
+    if control is not None or Control.STRAIN in tips:
+        return Loading(Control.STRAIN if control is None else control)
     stress = tips[Control.STRESS]
-    drifts = spreads[Control.STRESS] <= _DRIFTING and _is_smooth(stress)
+    drifts = spreads[Control.STRESS] <= _DRIFTING and _is_smooth(stress) and constant is None
     return Loading(Control.STRESS, _levels(stress) if drifts else None)
+
+
+def becomes_constant(points: Rows) -> bool:
+    """Whether a test has one amplitude after its first tenth."""
+    return points.size >= 40 and loading(points[points.size // 10 :]).levels is not None
+
+
+def overshoot(points: Rows, found: Loading) -> tuple[int, float] | None:
+    """At constant amplitude: the last cycle that was much too large, and the largest excess."""
+    ranges = np.abs(np.diff(points[found.channel].astype(float)))[: _settling(points.size)]
+    shares = ranges / (np.ptp(found.levels) if found.levels else np.inf)
+    large = np.flatnonzero(shares > _OVERLOAD)
+    return (int(large[-1]) // 2 + 1, float(shares.max()) - 1) if large.size else None
 
 
 def _keeps_its_levels(levels: Floats) -> bool:
     ranges, means = np.abs(np.diff(levels)), _middle(levels[1:] + levels[:-1]) / 2
-    before_the_crack, usual = ranges[:-2], np.median(ranges)
-    drift = np.ptp(np.percentile(means, [10, 90]))
-    return bool(before_the_crack.max(initial=0) <= _OVERLOAD * usual and drift <= _CONSTANT * usual)
+    shares = ranges[:-2] / np.median(ranges)  # The last are the crack's.
+    start, rest = np.split(shares, [_settling(levels.size)])
+    prestrained = np.count_nonzero(start > _PRESTRAIN) > 4
+    raised = rest.size > 10 * _LASTING and np.percentile(rest[-_LASTING:], 25) > 1 + _CONSTANT / 2
+    drift = np.ptp(np.percentile(means, [10, 90])) / np.median(ranges)
+    return bool(
+        rest.max(initial=0) <= _OVERLOAD and drift <= _CONSTANT and not (prestrained or raised)
+    )
+
+
+def _settling(size: int) -> int:
+    """How many of so many turning points may belong to the start."""
+    return min(size // 6, 40)
+
+
+def _drift(levels: Floats) -> tuple[float, float]:
+    """How far the tips move in the steady part, at least and at most, as shares of the range."""
+    cycles = levels[: levels.size // 2 * 2].reshape(-1, 2)
+    cycles = cycles[len(cycles) // 5 : len(cycles) * 4 // 5]
+    if len(cycles) < 4 * _PARTS:
+        return 0.0, np.inf
+    tips = np.array([np.median(part, axis=0) for part in np.array_split(cycles, _PARTS)])
+    line, covariance = np.polyfit(np.linspace(0, 1, _PARTS), tips, 1, cov=True)
+    moved, doubt, span = np.abs(line[0]), np.sqrt(covariance[0, 0]), np.ptp(tips) or np.inf
+    return float(max((moved - 3 * doubt).max(), 0) / span), float((moved + doubt).max() / span)
 
 
 def _is_smooth(levels: Floats) -> bool:
@@ -58,7 +107,7 @@ def _is_smooth(levels: Floats) -> bool:
 
 
 def _middle(values: Floats) -> Floats:
-    end = min(values.size // 6, 40)
+    end = _settling(values.size)
     return values[end : values.size - end]
 
 

@@ -13,7 +13,8 @@ from rigctl.analysis.samples.reversals import Indices
 from rigctl.analysis.samples.tips import Branches
 from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError
-from rigctl.formats.channels import Channels, Gaps
+from rigctl.formats.channels import Channels
+from rigctl.formats.plan import Gaps
 from rigctl.rows import POINT, TRACE, Trace, unmeasured
 
 _MOST_PAUSES = 2

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rigctl.cli.common import JsonOption, print_json
+from rigctl.cli.common import JsonOption, note, print_json
 from rigctl.errors import InputError
 
 _METHODS = (
@@ -45,8 +45,11 @@ def count(
             raise InputError(f"--{name} {value}: give a finite number")
     if step is not None and step <= 0:
         raise InputError(f"--step {step:g}: give a number greater than zero")
-    history = read_table(file).column(column)
+    sheet = read_table(file)
+    history = sheet.column(column)
     samples = history.values
+    for warning in sheet.warnings:
+        note(f"warning: {warning}")
     cycles = count_cycles(samples, method, gate=gate, reference=reference, step=step)
     rows = list(zip(*(part.tolist() for part in cycles), strict=True))
     residue = []
@@ -55,7 +58,10 @@ def count(
     if as_json:
         listed = [dict(zip(cycles._fields, row, strict=True)) for row in rows]
         about = {"method": method, "column": history.name, "unit": history.unit}
-        print_json({"cycles": listed} | about | ({"residue": residue} if residue else {}))
+        about_file = {"warnings": sheet.warnings} if sheet.warnings else {}
+        print_json(
+            {"cycles": listed} | about | about_file | ({"residue": residue} if residue else {})
+        )
         return
     unit = f" ({history.unit})" if history.unit else ""
     print(f"{'range' + unit:>16}{'mean' + unit:>16}{'count':>12}")

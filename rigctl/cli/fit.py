@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rigctl.cli.common import JsonOption, note, parse_settings, print_json, quantity
+from rigctl.cli.plans import PlanOption, SavePlanOption, saving_plans
 from rigctl.errors import InputError
 
 if TYPE_CHECKING:
     from rigctl.fitting.bands import Design
     from rigctl.fitting.material_file import Fit
+    from rigctl.fitting.read_record import Record
+    from rigctl.formats.lives.read import Lives
 
 
 def fit(
@@ -48,7 +51,8 @@ def fit(
         float | None, typer.Option(metavar="R", help="Minimum over maximum, if the table has none.")
     ] = None,
     staircase: Annotated[
-        str | None, typer.Option(metavar="STEP", help="Its step, as '10 MPa', if not yet plain.")
+        str | None,
+        typer.Option(metavar="STEP", help="Its step, as '10 MPa' or '1 kN'."),
     ] = None,
     reliability: Annotated[
         str | None, typer.Option(metavar="RATIO", help="Of the design curve. [default: 90 %]")
@@ -62,13 +66,21 @@ def fit(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the fit (.png or .svg).")
     ] = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the specimens (.csv or .xlsx).")
+    ] = None,
+    plan: PlanOption = None,
+    save_plan: SavePlanOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a material file from test data."""
-    from rigctl.fitting.read_series import read_inputs
+    from rigctl.fitting.read_series import plans_of, read_inputs
+    from rigctl.formats.plan import load_plans
     from rigctl.jobs.fit import fit as fit_material
     from rigctl.material.catalogue import load_material
+    from rigctl.views.plan import plan_lines
     from rigctl.views.series.constants import lines
+    from rigctl.views.series.table import require_table_name, write_table
 
     if not (sources or lives or reduction_of_area):
         raise InputError(
@@ -77,14 +89,20 @@ def fit(
     if out and out.exists():
         raise InputError(f"{out} exists and is left as it is; give another --out")
     design, section = design_of(reliability, confidence), quantity("--area", area, "mm^2")
-    record, series = read_inputs(sources or [], lives, section, ratio, strain, stress)
+    require_table_name(table)
+    with saving_plans(save_plan) as plans:
+        given = sources or [], [lives] if lives else [], section, ratio, strain, stress
+        record, series = read_inputs(*given, load_plans(plan))
+        plans += plans_of(record, series)
+    if table and not series:
+        raise InputError("--table is for a series: give its runs, or a table of lives")
     named = out or (series_name(sources) if sources else lives) or Path("estimate")
     result = fit_material(
         named.resolve().stem,
         base=load_material(base) if base else None,
         record=record,
         lives=series,
-        step=quantity("--staircase", staircase, "MPa"),
+        step=step_of(staircase, series),
         reduction_of_area=quantity("--reduction-of-area", reduction_of_area, ""),
         settings=parse_settings(assignments),
     )
@@ -92,25 +110,45 @@ def fit(
         from rigctl.views.fit_plot import plot_fit
 
         plot_fit(result, design, plot)
+    if table and series:
+        write_table(table, result, series)
+    how = [line for each in plans for line in plan_lines(each.document())]
     if out:
         try:
             with out.open("x", encoding="utf-8") as file:
-                file.write(result.toml())
+                file.write(result.toml() + "".join(f"# {line}\n" for line in how))
         except OSError as error:
             raise InputError(f"cannot write {out}: {error.strerror}") from None
-    table = list(lines(result.series, design)) if result.series else []
+    shown = [*how, *(lines(result.series, design) if result.series else ())]
     if as_json:
-        print_json(as_document(result, design) | {"file": out})
+        print_json(as_document(result, design) | as_read(record, series) | {"file": out})
+        for line in how:
+            note(line)
     elif out:
-        print(*table, result.document()["source"], f"Written to {out}", sep="\n")
+        print(*shown, result.document()["source"], f"Written to {out}", sep="\n")
     else:
-        print(result.toml().rstrip(), *(f"# {line}" for line in table), sep="\n")
+        print(result.toml().rstrip(), *(f"# {line}" for line in shown), sep="\n")
     tell(result)
 
 
 def series_name(sources: list[Path]) -> Path:
     """A file's or a folder's own name, and for several runs that of their folder."""
     return sources[0].parent if sources[1:] or "*" in sources[0].name else sources[0]
+
+
+def step_of(staircase: str | None, series: "Lives | None") -> float | None:
+    """Of `--staircase`, as an amplitude in MPa."""
+    from rigctl.fitting.staircase import step_in_mpa
+
+    return step_in_mpa(staircase, series.specimens[-1]) if staircase and series else None
+
+
+def as_read(record: "Record | None", series: "Lives | None") -> dict[str, Any]:
+    """The keys of `--json` that say what was made of the inputs."""
+    from rigctl.fitting.read_series import plans_of
+
+    plans = {"plans": [plan.document() for plan in plans_of(record, series)]}
+    return plans | ({"left_out": [one._asdict() for one in series.left_out]} if series else {})
 
 
 def design_of(reliability: str | None, confidence: str | None) -> "Design":

@@ -24,7 +24,7 @@ def report(
         list[str] | None,
         typer.Option(metavar="PERCENT", help='Give the life to these load drops: "10 %, 25 %".'),
     ] = None,
-    lives: series.LivesOption = None,
+    lives: series.FileOption = None,
     base: series.TextOption = None,
     assignments: series.SetOption = None,
     area: series.TextOption = None,
@@ -32,6 +32,8 @@ def report(
     staircase: series.TextOption = None,
     reliability: series.TextOption = None,
     confidence: series.TextOption = None,
+    plan: series.FileOption = None,
+    table: series.FileOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write the report of a run, or of a series, as one self-contained HTML page."""
@@ -41,7 +43,9 @@ def report(
     from rigctl.views.results import drop_lives, in_megapascals, results_document
 
     sources, drops = [*(sources or []), *filter(None, [lives])], _drops(load_drop or [])
-    options = series.Options(base, assignments, area, ratio, staircase, reliability, confidence)
+    options = series.Options(
+        base, assignments, area, ratio, staircase, reliability, confidence, plan, table
+    )
     if lives or not series.is_one_run(sources):
         if drops:
             raise InputError("--load-drop is for one run; a series takes each run's own failure")

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import typer
 
 from rigctl.cli.common import System, parse_settings, print_json, quantity
-from rigctl.cli.fit import as_document, design_of, series_name, tell
+from rigctl.cli.fit import as_document, as_read, design_of, series_name, step_of, tell
 from rigctl.errors import InputError
 
 PANEL = "For a series, as in `rigctl fit`"
@@ -15,7 +15,7 @@ SourcesArgument = Annotated[
     typer.Argument(metavar="RUN...", help="A run; or many runs or a table of lives, as a series."),
 ]
 TextOption = Annotated[str | None, typer.Option(metavar="VALUE", rich_help_panel=PANEL)]
-LivesOption = Annotated[Path | None, typer.Option(metavar="FILE", rich_help_panel=PANEL)]
+FileOption = Annotated[Path | None, typer.Option(metavar="FILE", rich_help_panel=PANEL)]
 RatioOption = Annotated[float | None, typer.Option(metavar="R", rich_help_panel=PANEL)]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", rich_help_panel=PANEL)
@@ -32,6 +32,8 @@ class Options(NamedTuple):
     staircase: str | None
     reliability: str | None
     confidence: str | None
+    plan: Path | None
+    table: Path | None
 
 
 def is_one_run(sources: list[Path]) -> bool:
@@ -52,31 +54,40 @@ def report_series(
     options: Options,
 ) -> None:
     """Fit the series, and write its page and its material file."""
-    from rigctl.fitting.read_series import expand, read_series
+    from rigctl.fitting.read_series import read_inputs
+    from rigctl.formats.plan import load_plans
     from rigctl.jobs.fit import fit
     from rigctl.material.catalogue import load_material
     from rigctl.views.measures import SYSTEMS
     from rigctl.views.series.figures import SeriesFigures
     from rigctl.views.series.page import material_path, write_series_report
+    from rigctl.views.series.table import require_table_name, write_table
 
     if not sources:
         raise InputError("give a RUN, the runs of a series or a table of lives")
-    base, assignments, area, ratio, staircase, reliability, confidence = options
+    base, assignments, area, ratio, staircase, reliability, confidence, plan, table = options
+    require_table_name(table)
+    _, lives = read_inputs(
+        [], sources, quantity("--area", area, "mm^2"), ratio, saved=load_plans(plan)
+    )
+    assert lives
     design = design_of(reliability, confidence)
     result = fit(
         series_name(sources).resolve().stem,
-        lives=read_series(expand(sources), quantity("--area", area, "mm^2"), ratio),
-        step=quantity("--staircase", staircase, "MPa"),
+        lives=lives,
+        step=step_of(staircase, lives),
         base=load_material(base) if base else None,
         settings=parse_settings(assignments),
     )
     assert result.series
     path = out or Path("series.html")
     drawing = SeriesFigures(result.series, design, SYSTEMS[units])
-    saved = write_series_report(result, drawing, path, figures)
+    saved = write_series_report(result, lives, drawing, path, figures)
+    if table:
+        write_table(table, result, lives, SYSTEMS[units])
     files = {"file": path, "material_file": material_path(path), "figures": saved}
     if as_json:
-        print_json(as_document(result, design) | files)
+        print_json(as_document(result, design) | as_read(None, lives) | files)
     else:
         print(f"{path}: the report of a series of {len(result.series.tests)} tests")
         print(f"{material_path(path)}: its material")

@@ -21,6 +21,8 @@ from rigctl.fitting.branches import (
 )
 from rigctl.fitting.response_checks import stiffest
 from rigctl.formats.channels import Channels, read_channels
+from rigctl.formats.guess import plan_record
+from rigctl.formats.plan import Plan, reading_by
 from rigctl.formats.read import read_table
 from rigctl.formats.sheet import Sheet
 from rigctl.material.specimens import Flags
@@ -45,34 +47,38 @@ class Record:
     simulated: bool
     notes: list[str]
     warnings: tuple[str, ...] = ()
+    plan: Plan | None = None
+    """By which a file was read."""
 
 
 def read_record(
-    path: Path, area: float | None = None, strain: str | None = None, stress: str | None = None
+    path: Path,
+    area: float | None = None,
+    strain: str | None = None,
+    stress: str | None = None,
+    saved: Plan | None = None,
 ) -> Record:
     """A run, or a file whose columns of strain and of stress or load may be named."""
     if is_run(path):
         if area or strain or stress:
             raise InputError(f"{path} is a run, which needs no --area, --strain or --stress")
         run = open_run(path)
-        failed = run.summary.outcome == Outcome.FAILED
         strains, stresses = _samples(run)
         turns = turning_indices(strains, _GATE * float(np.ptp(strains)))
-        return _prepare(Record(path, strains, stresses, turns, run.summary.simulated, []), failed)
+        marked = (f"{path} is marked as invalid ({run.invalid})",) if run.invalid else ()
+        record = Record(path, strains, stresses, turns, run.summary.simulated, [], marked)
+        return _prepare(record, run.summary.outcome == Outcome.FAILED)
     sheet = read_table(path)
-    try:
-        found = read_channels(sheet, area, strain=strain, stress=stress)
-    except InputError:
-        if stress or area or not (record := _taken_as_mpa(path, sheet, strain)):
-            raise
-        return record
-    return _of_file(path, found)
+    plan = plan_record(sheet, saved, area, strain=strain, stress=stress, needs_strain=True)
+    bare = not (saved or area or any(use.unit for use in plan.of("stress")))
+    return (bare and _taken_as_mpa(path, sheet, plan)) or _of_file(path, sheet, plan)
 
 
-def _taken_as_mpa(path: Path, sheet: Sheet, strain: str | None) -> Record | None:
+def _taken_as_mpa(path: Path, sheet: Sheet, plan: Plan) -> Record | None:
     """A record whose stress has no unit, if its stiffness is that of a metal in MPa alone."""
+    uses = (use._replace(unit="MPa") if use.quantity == "stress" else use for use in plan.uses)
     with suppress(InputError):
-        record = _of_file(path, read_channels(sheet, strain=strain, stress="[MPa]"))
+        record = _of_file(path, sheet, replace(plan, uses=tuple(uses)))
         if 65e3 < stiffest(record.strain, record.stress, record.turns) < 400e3:
             record.notes.append("the stress has no unit; its stiffness shows that it is in MPa")
             return record
@@ -101,7 +107,16 @@ def _samples(run: Run) -> tuple[Floats, Floats]:
     return np.append(start, strain[order]), np.append(start, stress[order])
 
 
-def _of_file(path: Path, found: Channels) -> Record:
+def _of_file(path: Path, sheet: Sheet, plan: Plan) -> Record:
+    with reading_by(plan):
+        if not plan.of("strain"):
+            raise InputError(f"{path}: a fit to a record needs its strain; --strain names it")
+        found = read_channels(sheet, plan)
+        record = _cleaned(path, found)
+    return replace(record, warnings=(*found.notes, *record.warnings), plan=plan)
+
+
+def _cleaned(path: Path, found: Channels) -> Record:
     """Without its idle start, spikes, serrations and fracture, as `analyze` sees it."""
     if found.stress.size < _FEWEST_SAMPLES or not (np.ptp(found.strain) and np.ptp(found.stress)):
         raise InputError(f"{path} needs ten or more samples, in which both channels change")

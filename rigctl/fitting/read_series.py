@@ -1,22 +1,21 @@
 """The specimens of a series, from runs and from tables of lives."""
 
-import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from rigctl.errors import InputError
 from rigctl.fitting.read_record import Record, read_record
+from rigctl.fitting.run_specimen import names_of, specimen_of
 from rigctl.formats.lives.columns import STRAINS, Quantity
 from rigctl.formats.lives.layout import find_layout
-from rigctl.formats.lives.read import Lives, read_lives
-from rigctl.material.specimens import Specimen
-from rigctl.record import results
+from rigctl.formats.lives.read import LeftOut, Lives, read_lives
+from rigctl.formats.plan import Plan
 from rigctl.record.reader import Run, is_run, open_run
-from rigctl.rows import Outcome
 
 _LARGEST_TABLE = 2**20  # bytes
-_MAIN_STEP = 0.9  # of the cycles
+_MOST_ALIKE = 30  # rows of a table that may begin with two equal lives, as run-outs have
 
 
 def expand(paths: Sequence[Path]) -> list[Path]:
@@ -34,35 +33,44 @@ def expand(paths: Sequence[Path]) -> list[Path]:
 
 def read_inputs(
     sources: Sequence[Path],
-    table: Path | None,
+    tables: Sequence[Path],
     area: float | None = None,
     ratio: float | None = None,
     strain: str | None = None,
     stress: str | None = None,
+    saved: Mapping[str, Plan] | None = None,
 ) -> tuple[Record | None, Lives | None]:
     """A lone source is a record, unless it is a table of lives. Several are a series."""
-    paths, record = expand(sources), None
-    if (
-        len(paths) == 1
-        and paths == list(sources)
-        and (strain or stress or not _holds_lives(*paths))
-    ):
-        record = read_record(paths.pop(), area, strain, stress)
-    paths += expand([table]) if table else []
-    return record, read_series(paths, area, ratio) if paths else None
+    paths, record, saved = expand(sources), None, saved or {}
+    if len(paths) == 1 and paths == list(sources):
+        is_record = bool(strain or stress) or not _holds_lives(*paths)
+        if len(saved) == 1 and not (tables or is_run(*paths)):
+            is_record = "record" in saved
+        if is_record:
+            record = read_record(paths.pop(), area, strain, stress, saved.get("record"))
+    paths += expand(tables)
+    lives = read_series(paths, area, ratio, saved.get("lives")) if paths else None
+    if saved and not saved.keys() & {plan.kind for plan in plans_of(record, lives)}:
+        raise InputError(f"{next(iter(saved.values())).source} is a plan for none of these inputs")
+    return record, lives
+
+
+def plans_of(record: Record | None, lives: Lives | None) -> list[Plan]:
+    """Those by which files were read."""
+    return ([record.plan] if record and record.plan else []) + (lives.plans if lives else [])
 
 
 def _holds_lives(path: Path) -> bool:
     """Whether a file has amplitudes against lives, and not a record against a count of cycles."""
     with suppress(InputError, OSError):
-        if path.stat().st_size < _LARGEST_TABLE:
-            layout = find_layout(path)
+        if path.stat().st_size < _LARGEST_TABLE and (layout := find_layout(path)).score:
             known = {m.quantity: (n, m) for n, m in enumerate(layout.meanings) if m}
             if Quantity.LIFE not in known:
                 return True
-            index = known[Quantity.LIFE][0]
-            counts = [row.cells[index : index + 1] for row in layout.rows[:2]]
-            if counts[0] in (["0"], ["1"]) or counts[:1] == counts[1:]:
+            counts = layout.column(known[Quantity.LIFE][0])
+            if counts[:1] in (["0"], ["1"]) or any(re.match(r"-\d", count) for count in counts):
+                return False
+            if counts[:1] == counts[1:2] and len(counts) > _MOST_ALIKE:
                 return False
             both = known.keys() & STRAINS and known.keys() & {Quantity.STRESS, Quantity.MAX}
             amplitudes = known.keys() & {Quantity.STRAIN, Quantity.PLASTIC, Quantity.STRESS}
@@ -71,21 +79,26 @@ def _holds_lives(path: Path) -> bool:
 
 
 def read_series(
-    paths: Sequence[Path], area: float | None = None, ratio: float | None = None
+    paths: Sequence[Path],
+    area: float | None = None,
+    ratio: float | None = None,
+    saved: Plan | None = None,
 ) -> Lives:
     """The rows of the tables, and then the runs in the order in which they began."""
     runs = sorted((open_run(path) for path in paths if is_run(path)), key=_place)
-    tables = [read_lives(path, area, ratio) for path in paths if not is_run(path)]
+    tables = [read_lives(path, area, ratio, saved) for path in paths if not is_run(path)]
     sources = [table.source for table in tables] + [f"{len(runs)} runs"] * bool(runs)
     series = Lives(" and ".join(sources))
     for table in tables:
         series.specimens += table.specimens
         series.notes += table.notes
         series.warnings += table.warnings
-    for run in runs:
-        _add_run(series, run)
+        series.plans += table.plans
+        series.left_out += table.left_out
+    for run, name in zip(runs, names_of(runs), strict=True):
+        _add_run(series, run, name)
     if not series.specimens:
-        raise InputError("\n".join(["no run is a test at constant amplitude", *series.warnings]))
+        raise InputError("\n".join(["no run can be fitted", *series.warnings]))
     if len({specimen.simulated for specimen in series.specimens}) > 1:
         series.warnings.append("simulated and real tests are fitted as one series")
     materials = {run.program.material.name for run in runs if run.program.material}
@@ -99,40 +112,12 @@ def _place(run: Run) -> str:
     return "" if run.about.analysed else run.about.started
 
 
-def _add_run(series: Lives, run: Run) -> None:
-    name, summary, loop = run.folder.resolve().name, run.summary, results.half_life(run)
-    if run.invalid:
-        series.warnings.append(f"{name} is marked as invalid ({run.invalid}), and is left out")
-        return
-    if loop is None:
-        series.warnings.append(f"{name} has no whole cycle, and is left out")
-        return
-    steps = results.half_lives(run)
-    if loop.variable or (len(steps) > 1 and _share_of_step(run, loop.step) < _MAIN_STEP):
-        series.warnings.append(f"{name} is not at constant amplitude, and is left out")
-        return
-    if len(steps) > 1:
-        series.warnings.append(f"{name} has several steps; step {loop.step} stands for them all")
-    cycles = summary.cycles or summary.reversals / 2
-    as_planned = summary.outcome == Outcome.COMPLETED and not run.about.analysed
-    if summary.outcome != Outcome.FAILED and not as_planned:
-        how = "shows no failure" if run.about.analysed else f"is {summary.outcome or 'not over'}"
-        series.warnings.append(f"{name} {how}, and counts as a run-out at {cycles:,.0f}")
-    modulus = loop.modulus if math.isfinite(loop.modulus) else summary.modulus or math.nan
-    specimen = Specimen(
-        name,
-        cycles,
-        summary.outcome != Outcome.FAILED,
-        loop.strain_amplitude,
-        loop.stress_amplitude,
-        loop.mean_stress,
-        modulus,
-        run=run.folder,
-        simulated=summary.simulated,
-    )
-    series.specimens.append(specimen)
-
-
-def _share_of_step(run: Run, step: int) -> float:
-    inside = sum(int((chunk["step"] == step).sum()) for chunk in run.point_chunks(only=["step"]))
-    return inside / run.summary.reversals
+def _add_run(series: Lives, run: Run, name: str) -> None:
+    found, folder = specimen_of(run, name), run.folder.resolve().name
+    called = name if folder == name or name.endswith(f"({folder})") else f"{name} ({folder})"
+    if isinstance(found, LeftOut):
+        series.left_out.append(found)
+        series.warnings.append(f"{called} {found.reason}, and is left out")
+    else:
+        series.specimens.append(found)
+        series.warnings += [f"{called} {found.remark}"] * bool(found.remark)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rigctl.errors import InputError
-from rigctl.formats.labels import plain_unit, unit_in
+from rigctl.formats.labels import is_time, plain_unit, unit_in
 from rigctl.formats.sheet import MOST_COLUMNS, MOST_VALUES, Column, Sheet
 
 
@@ -96,6 +96,9 @@ def _column(source: str, name: str, array: np.ndarray, unit: str = "", alias: st
     if array.dtype.kind in "iuf" and array.ndim <= 1:
         with np.errstate(invalid="ignore"):  # `Column.values` names the place.
             return Column(source, name, unit, array.astype(np.float64).ravel(), "", aliases)
+    if array.dtype.kind in "mM" and array.ndim == 1 and array.size and is_time(name):
+        seconds = (array - array[0]) / np.timedelta64(1, "s")
+        return Column(source, name, "s", seconds, "", aliases)
     cells = None
     if array.dtype.kind in "bOSU" and array.ndim == 1:
         words = (w.decode(errors="replace") if isinstance(w, bytes) else w for w in array.tolist())

@@ -7,9 +7,10 @@ from itertools import chain, islice
 import numpy as np
 
 from rigctl.errors import InputError
-from rigctl.formats.cells import Row, is_value
+from rigctl.formats.cells import SPREADSHEET_ERROR, Row, is_value
 from rigctl.formats.dialect import Dialect, detect
 from rigctl.formats.grid import Table, find_table
+from rigctl.formats.headings import names_quantities
 from rigctl.formats.sheet import Sheet
 
 _SAMPLE = 1000  # lines, within which the table must begin
@@ -17,6 +18,11 @@ _CHUNK = 2**20  # characters
 _LONGEST_LINE = 2**17
 _QUOTED = re.compile(r'(?<![^\n,;\t|])"(?:[^"]|""){0,2000}+"(?![^\n,;\t|])')
 _LIKE_DATA = re.compile(r"[,;\t|] *[-+]?\d[-+\d.,eE]* *\n|\n *[-+]?\d[-+\d.eE]* *[,;\t|]")
+_REMARK = re.compile(  # after a number, and with no further cell of a number in it
+    rf"(?<=[\d.])[ \t,;]{{0,40}}+(?:(?!{SPREADSHEET_ERROR})#(?=[ a-zA-Z])|//|! "
+    r"|(?<=\s)% (?=\w+ \w))"
+    r"(?!.*[\t,;|] *[-+]?\d[-+\d.eE]* *(?:[\t,;|]|$))"
+)
 _BREAK = "\0"  # which no decoded text has
 
 
@@ -32,12 +38,29 @@ def read_delimited(text: str, source: str) -> Sheet:
 
     rows = dialect.rows(head[:_SAMPLE])
     first, numeric = find_table(rows, dialect.decimal, source)
-    table = Table(rows[:first], numeric, dialect.decimal, source)
+    table = Table(_split_to_fit(rows[:first], len(numeric)), numeric, dialect.decimal, source)
     line = rows[first].line
     for lines in chain([head[line - 1 :]], chunks):
         add_lines(table, dialect, lines, line, source)
         line += len(lines)
     return Sheet(source, tuple(table.columns()))
+
+
+def _split_to_fit(above: list[Row], width: int) -> list[Row]:
+    """Some programs set their headings apart in another way than their numbers."""
+
+    def split(row: Row) -> Row:
+        for pattern in r"\s{2,}|\t", r"\s*[;|]\s*", r",\s*", r"\s+(?![\s(\[])":
+            cells = re.split(pattern, "\t".join(row.cells))
+            # The words of a title are no headings, however many they are.
+            prose = pattern.startswith((r"\s+", ","))
+            if len(cells) == width and (not prose or names_quantities(cells)):
+                return row._replace(cells=cells)
+        return row
+
+    if width == 1 or any(len(row.cells) >= width for row in above[-1:]):
+        return above
+    return [split(row) if len(row.cells) < width else row for row in above]
 
 
 def readings(text: str) -> Iterator[list[Row]]:
@@ -69,7 +92,7 @@ def _unbroken(text: str) -> str:
 
 def add_lines(table: Table, dialect: Dialect, lines: list[str], first: int, source: str) -> None:
     """Give a table the lines that are numbered from `first`: at once, if all are clean."""
-    if _add_clean(table, dialect, lines):
+    if _add_clean(table, dialect, lines, first):
         return
     for row in dialect.rows(lines, first):
         short = len(row.cells) < table.width and is_value(row.cells[0]) and not row.comment
@@ -81,7 +104,7 @@ def add_lines(table: Table, dialect: Dialect, lines: list[str], first: int, sour
         table.add(row)
 
 
-def _add_clean(table: Table, dialect: Dialect, lines: list[str]) -> bool:
+def _add_clean(table: Table, dialect: Dialect, lines: list[str], first: int) -> bool:
     if not lines or not lines[0].strip():
         return False
     if dialect.decimal == ",":
@@ -96,8 +119,16 @@ def _add_clean(table: Table, dialect: Dialect, lines: list[str]) -> bool:
         return False
     if numbers.shape[1] != table.width or not np.isfinite(numbers).all():
         return False
-    table.add_numbers(numbers)
+    filled = np.arange(len(numbers))
+    if any(line.strip() for line in lines[len(numbers) :]):  # Empty lines were passed over.
+        filled = np.flatnonzero([bool(line.strip()) for line in lines])
+    table.add_numbers(numbers, first + filled)
     return True
+
+
+def _without_remark(line: str) -> str:
+    remark = _REMARK.search(line) if re.match(r"\s*[-+.]?\d", line) and '"' not in line else None
+    return line[: remark.start()] if remark else line
 
 
 def _chunks(text: str, source: str) -> Iterator[list[str]]:
@@ -105,12 +136,15 @@ def _chunks(text: str, source: str) -> Iterator[list[str]]:
     while start < len(text):
         end = text.find("\n", start + _CHUNK)
         end = len(text) if end < 0 else end
-        lines = text[start:end].split("\n")
+        chunk = text[start:end]
+        lines = chunk.split("\n")
         if len(longest := max(lines, key=len)) > _LONGEST_LINE:
             number = text.count("\n", 0, start) + lines.index(longest) + 1
             raise InputError(
                 f"{source}: line {number} is over {_LONGEST_LINE:,} characters long; "
                 "put each sample on a line of its own"
             )
+        if any(mark in chunk for mark in ("#", "//", "!", "% ")):
+            lines = [_without_remark(line) for line in lines]
         yield lines
         start = end + 1

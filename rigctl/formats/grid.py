@@ -14,7 +14,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from rigctl.arrays import Floats
+from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError
 from rigctl.formats.cells import Row, is_number, is_value
 from rigctl.formats.headings import Headings, find_headings
@@ -35,7 +35,9 @@ def find_table(rows: Sequence[Row], decimal: str, source: str) -> tuple[int, lis
     ]
     seen = Counter(shape for shape in shapes if any(shape))
     if not seen:
-        raise InputError(f"{source} holds no numbers")
+        digits = [row for row in rows if not row.comment and re.match(r"\W?\d", row.cells[0])]
+        like = (f" alone in a cell: line {row.line} has {row.cells[0][:60]!r}" for row in digits)
+        raise InputError(f"{source} holds no numbers{next(like, '')}")
     # Details above a table repeat too, as "name, value", but have fewer numbers.
     shape = max(seen, key=lambda s: (seen[s] > 1, sum(s), s[0], seen[s]))
     first = shapes.index(shape)
@@ -90,7 +92,7 @@ class Table:
             )
         for row in takewhile(lambda row: row.comment, reversed(above)):
             self._pass_over(row)
-        self._numbers = array("d")
+        self._numbers, self._lines = array("d"), array("q")
         self._faults: dict[int, str] = {}
         self._words: defaultdict[int, list[str]] = defaultdict(list)
         self._totals = Totals()
@@ -115,7 +117,8 @@ class Table:
                 f"{self._source}: line {row.line} has {len(cells)} values where the table has "
                 f"{self.width}; check for a stray separator, or one inside a number"
             )
-        place = len(self._numbers) // self.width
+        place = len(self._lines)
+        self._lines.append(row.line)
         for index, cell in enumerate(cells + [""] * (self.width - len(cells))):
             value = float(cell.translate(_PLAIN)) if is_number(cell, self._decimal) else math.nan
             self._numbers.append(value)
@@ -137,10 +140,11 @@ class Table:
                 "put a space after it to leave the row out"
             )
 
-    def add_numbers(self, numbers: Floats) -> None:
-        """Take rows that are known to be clean."""
+    def add_numbers(self, numbers: Floats, lines: Rows) -> None:
+        """Take rows that are known to be clean, and the number of each one's line."""
         self._resume()
         self._numbers.frombytes(numbers.tobytes())
+        self._lines.frombytes(lines.astype(np.int64).tobytes())
 
     def _resume(self) -> None:
         """Rows of words may interrupt a table only as a block that ends with its headings."""
@@ -172,6 +176,7 @@ class Table:
                 self._faults.get(index, ""),
                 tuple(filter(None, (name, *others))),
                 (*words, *[""] * (len(numbers) - len(words))) if words else None,
+                np.frombuffer(self._lines, np.int64),
             )
             columns.append(column)
         return columns

@@ -19,6 +19,7 @@ _MATLAB_NUMBERS = (
     *(None, "double", "single", "logical"),
     *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
 )
+_ONLY_A_DIMENSION = "netCDF dimension but not a netCDF variable"
 _NO_SIGNALS = "holds no arrays of numbers; in MATLAB, save vectors, not a table or timeseries"
 
 
@@ -36,33 +37,51 @@ def read_hdf5(content: bytes, source: str) -> Sheet:
     def collect(path: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and node.size and not (node.external or node.is_virtual):
             of_numbers = _attribute(node, "MATLAB_class") in _MATLAB_NUMBERS
-            datasets.extend([node] if of_numbers and not path.startswith("#") else [])
+            inner = path.startswith("#") or _ONLY_A_DIMENSION in str(_attribute(node, "NAME"))
+            datasets.extend([node] if of_numbers and not inner else [])
 
     with h5py.File(io.BytesIO(content)) as file:
         file.visititems(collect)
         require_room(sum(max(node.size, node.nbytes // 8) for node in datasets), source)
         columns = [column for node in datasets for column in _dataset(node, source)]
-        rates = [_rate(node) for node in datasets if node.size > 1]
     if not columns and content.startswith(b"MATLAB"):
         raise InputError(f"{source} {_NO_SIGNALS}")
-    return Sheet(source, tuple(columns), common_rate(rate and 1 / rate for rate in rates))
+    return Sheet(source, tuple(columns), common_rate(column.step for column in columns))
 
 
 def _dataset(node: Any, source: str) -> list[Column]:
     array, name = np.asarray(node[()]), node.name.lstrip("/")
-    if array.dtype.kind in "iuf":  # NetCDF's conventions for gaps and for packed numbers
-        if (gap := _attribute(node, "_FillValue")) is not None:
-            array = np.where(array == gap, np.nan, array)
-        scale, offset = _attribute(node, "scale_factor"), _attribute(node, "add_offset")
-        if scale is not None or offset is not None:
-            array = array * float(scale or 1) + float(offset or 0)
-    unit = _attribute(node, "unit", "units", "unit_string") or ""
+    array = _unpacked(array, node) if array.dtype.kind in "iuf" else array
+    unit, step = _attribute(node, "unit", "units", "unit_string") or "", _step(node)
     columns = channels(source, name, array, str(unit), alias=name.rpartition("/")[2])
+    columns = [replace(column, step=step) for column in columns]
     items = node.file.get(name.removesuffix("_values") + "_items")  # as pandas names columns
     if items is not None and name.endswith("_values") and len(items) == len(columns):
         names = [item.decode() if isinstance(item, bytes) else str(item) for item in items[()]]
         return [replace(c, name=n, unit=unit_in(n)) for c, n in zip(columns, names, strict=True)]
     return columns
+
+
+def _unpacked(stored: np.ndarray, node: Any) -> np.ndarray:
+    """By NetCDF's attribute conventions for gaps and for packed numbers."""
+    unsigned = stored.dtype.kind == "i" and str(_attribute(node, "_Unsigned")).lower() == "true"
+    kind = stored.dtype.str.replace("i", "u") if unsigned else stored.dtype
+
+    def marks(*keys: str) -> list[Any]:
+        """As the data hold them: -999.9 in single precision is not that in double."""
+        given = (np.ravel(node.attrs[key]) for key in keys if key in node.attrs)
+        numbers = (one for one in given if one.dtype.kind in "iuf")
+        exact = unsigned or stored.dtype.kind == "f"
+        return [x for one in numbers for x in (one.astype(kind) if exact else one)]
+
+    array = stored.astype(kind)
+    gaps = np.isin(array, marks("_FillValue", "missing_value"))
+    low, high = (*marks("valid_range"), -np.inf, np.inf)[:2]
+    gaps |= (array < max([low, *marks("valid_min")])) | (array > min([high, *marks("valid_max")]))
+    if node.fillvalue and stored.itemsize > 1 and node.fillvalue in (stored.min(), stored.max()):
+        gaps |= stored == node.fillvalue  # what was never written
+    scale, offset = _attribute(node, "scale_factor"), _attribute(node, "add_offset")
+    return np.where(gaps, np.nan, array) * float(scale or 1) + float(offset or 0)
 
 
 def _attribute(node: Any, *keys: str) -> Any:
@@ -75,25 +94,36 @@ def _attribute(node: Any, *keys: str) -> Any:
     return None
 
 
-def _rate(node: Any) -> float | None:
+def _step(node: Any) -> float | None:
     for holder in (node, node.parent, node.file):
         rate = _attribute(holder, "sample_rate", "sampling_rate", "fs")
         if isinstance(rate, int | float):
-            return float(rate)
+            return 1 / rate if rate > 0 else None
     return None
 
 
 def read_mat(content: bytes, source: str) -> Sheet:
     """The vectors and matrices of a file up to version 7, also inside structs and cells."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
-    require_room(sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content))), source)
-    with warnings.catch_warnings(action="error"):  # SciPy only warns of an unreadable variable.
-        variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    named = {name: value for name, value in variables.items() if not name.startswith("__")}
+    # One at a time, since SciPy cannot list a file with a string, a table or a datetime in it.
+    whole = io.BytesIO(content)
+    parts = varmats_from_mat(whole) if content.startswith(b"MATLAB") else [("all", whole)]
+    sizes, named, objects = 0, dict[str, Any](), 0
+    for name, part in parts:
+        try:
+            sizes += sum(math.prod(shape) for _, shape, _ in whosmat(part)) if name else 0
+        except TypeError:
+            objects += 1
+            continue
+        require_room(sizes, source)
+        with warnings.catch_warnings(action="error"):  # SciPy only warns of an unreadable one.
+            variables = loadmat(part, simplify_cells=True)
+        named |= {key: value for key, value in variables.items() if not key.startswith("__")}
     if not (columns := tuple(_variables(named, "", source))):
         raise InputError(f"{source} {_NO_SIGNALS}")
-    return Sheet(source, columns)
+    unread = f"{source}: MATLAB's strings, dates and tables are not read, and it has {objects}"
+    return Sheet(source, columns, warnings=(unread,) if objects else ())
 
 
 def _variables(struct: Mapping[str, Any], within: str, source: str) -> Iterator[Column]:

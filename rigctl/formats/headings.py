@@ -13,7 +13,9 @@ _NUMBER_IN_WORDS = re.compile(  # "about 1.5" and "5 kN", but not "Channel 1"
     r"(?i)(?!ch|col|sig|[kc]anal|test|run|spec)(?:\S+\s+|[~<>$])?-?\d[\d.,]*(?:\s+\S+)?"
 )
 _QUANTITY = re.compile(r"(?i)load|force|kraft|strain|dehnung|stress|spannung|stroke|displ|cycle")
-_DETAIL = re.compile(r"[^:=()]+(?::\s|=).*|[-+]?\d.*")  # "Filter: none", "gain=2" and "10 Hz"
+_DETAIL = re.compile(  # "Filter: none", "gain=2", "Tare:0 kN" and "10 Hz"
+    r"[^:=()]+(?::\s|=|:[-+]?\d|:$).*|[-+]?\d.*"
+)
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,11 @@ class Headings:
 def find_headings(above: Sequence[Row], width: int, source: str) -> Headings:
     """The headings among the rows above a table of `width` columns."""
     rows = [row for row in above if not row.comment]
-    if not rows:  # as np.savetxt writes them
-        return Headings(*(row.cells for row in above[-1:] if len(row.cells) == width > 1))
+    if not rows or (above[-1].comment and len(rows[-1].cells) < width):  # as np.savetxt writes
+        fitting = [*takewhile(lambda row: len(row.cells) == width > 1, above[:-3:-1])][::-1]
+        with_units = len(fitting) == 2 and _are_units(fitting[1].cells)
+        if fitting or not rows:
+            return Headings(*(row.cells for row in fitting[-1 - with_units :]))
     last = rows[-1]
     block = [row.cells for row in takewhile(lambda row: len(row.cells) >= width, rows[-2::-1])]
     block = [*reversed(block), last.cells]
@@ -63,13 +68,17 @@ def _row_of_names(block: list[list[str]], width: int) -> int | None:
     """The lowest row that reads like names; or else the one above the units, or the last."""
     rows = [n for n, row in enumerate(block) if len(row) >= width and not (n and _are_units(row))]
     plain = [n for n in rows if not _are_details(block[n])]
-    for index in reversed(plain):
-        if sum(map(_names_a_quantity, block[index])) > width / 2:
-            return index
+    if telling := [n for n in plain if sum(map(_names_a_quantity, block[n])) > width / 2]:
+        return max(telling, key=lambda n: (any(map(_are_units, block[n + 1 : n + 2])), n))
     above_units = [n for n in plain if any(map(_are_units, block[n + 1 :]))]
     if above_units or len(block[-1]) >= width or _are_units(block[-1]):
         return next(reversed(above_units or plain or rows), None)
     return None
+
+
+def names_quantities(cells: Sequence[str]) -> bool:
+    """Whether most of some cells are plainly names or units of columns."""
+    return sum(_names_a_quantity(cell) or is_unit(cell) for cell in cells) > len(cells) / 2
 
 
 def _names_a_quantity(cell: str) -> bool:

@@ -12,11 +12,15 @@ _ABROAD = {
 _IN_FULL = {  # as LabVIEW writes them
     **{"volts": "V", "newtons": "N", "kilonewtons": "kN", "pounds": "lbf", "amps": "A"},
     **{"millimeters": "mm", "meters": "m", "inches": "in", "pascals": "Pa"},
+    **{"newton": "N", "kilonewton": "kN", "megapascal": "MPa", "megapascals": "MPa"},
+    **{"millimetres": "mm", "millimeter": "mm", "millimetre": "mm", "inch": "in"},
+    **{"msec": "ms", "milliseconds": "ms", "usec": "us", "microseconds": "us"},
+    **{"minutes": "min", "mins": "min", "hours": "h", "hr": "h", "hrs": "h", "days": "d"},
 }
 _UNIT = re.compile(
     r"[kMG]?Pa|[kM]?(?:N|Nm|N[-·.]m)|daN|kgf|k?lbf?|kips?|[kMp]si|N/mm\^?[2²]|[mcµμu]?m|in|[m]?V|A"
     r"|%|‰|[mµμu]?m/m|mm/mm|in/in|[µμu](?:ε|e|E|strain)|(?:micro)?strain|m/s(?:\^?[2²])?|g|Hz|°C"
-    r"|m?s|min|h|(?i:se[ckg]s?|seconds?|segments?|cycles?|counts?|unitless|none|mpa|kn)|-"
+    r"|[mµμun]?s|min|h|(?i:se[ckg]s?|seconds?|segments?|cycles?|counts?|unitless|none|mpa|kn)|-"
     rf"|(?i:{'|'.join([*_PERCENT, *_IN_FULL])}|microstrains?|millistrain)|mε|[µμu]m/mm"
     rf"|{'|'.join(map(re.escape, _ABROAD))}"
 )
@@ -30,7 +34,9 @@ _SPELLINGS = {
     **dict.fromkeys(("ue", "µe", "μe", "ustrain", "microstrain", "microstrains"), "microstrain"),
     **dict.fromkeys(_PERCENT, "%"),
     **_IN_FULL,
-    **dict.fromkeys(("-", "unitless", "none"), ""),
+    **dict.fromkeys(("-", "unitless", "none", "dimensionless", "1"), ""),
+    **dict.fromkeys(("strain", "ε"), "mm/mm"),
+    **dict.fromkeys(("µε", "με", "uε", "µstrain", "μstrain", "micro strain"), "microstrain"),
     **{"mpa": "MPa", "kn": "kN", "lb": "lbf", "kips": "kip", "millistrain": "mm/m"},
     **dict.fromkeys(("mε", "µm/mm", "μm/mm", "um/mm"), "mm/m"),
 }
@@ -44,7 +50,7 @@ def is_unit(cell: str) -> bool:
 
 def plain_unit(cell: str) -> str:
     """A unit without its brackets, in a spelling that `units` knows."""
-    unit = cell.strip("()[] ")
+    unit = cell.strip("()[] ").partition(" since ")[0]  # as NetCDF gives a time
     return _ABROAD.get(unit) or _SPELLINGS.get(unit.lower(), unit)
 
 

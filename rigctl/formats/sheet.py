@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from rigctl.arrays import Floats
+from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError, suggest
 from rigctl.formats.labels import is_time, unit_in, without_unit
 
@@ -31,16 +31,31 @@ class Column:
     aliases: tuple[str, ...] = ()
     cells: tuple[str, ...] | None = field(default=None, repr=False)
     """If any row has words in place of a number: those of each row, and "" for the other rows."""
+    lines: Rows | None = field(default=None, repr=False)
+    """The line of each row, in a text or a worksheet."""
+    step: float | None = None
+    """Seconds between its samples, if the file says so of this channel."""
+    start: float = 0.0
+    """The time of its first sample, likewise."""
+    unscaled: str = ""
+    """Why its numbers are not in its unit, if they are not."""
 
     @cached_property
     def values(self) -> Floats:
         """The numbers, all finite; or InputError."""
+        if self.unscaled:
+            raise InputError(f"{self.source}: column {self.name!r}: {self.unscaled}")
         finite = np.isfinite(self.numbers)
         if not finite.all():
             row = int(np.argmin(finite))
-            fault = self.fault or f"row {row + 1} is {self.numbers[row]}"
+            what = f"is {self.numbers[row]}" + " (a gap)" * math.isnan(self.numbers[row])
+            fault = self.fault or f"{self.place(row)} {what}"
             raise InputError(f"{self.source}: column {self.name!r}: {fault}; repair or remove it")
         return self.numbers
+
+    def place(self, row: int) -> str:
+        """Where a person finds a row, which is counted from 0."""
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
     def as_text(self) -> list[str]:
         """The heading with its unit, and each cell."""
@@ -83,6 +98,7 @@ class Sheet:
     sample_rate: float | None = None
     simulated: bool = False
     """Whether the file says that it came from the simulator."""
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not any(np.isfinite(column.numbers).any() for column in self.columns):

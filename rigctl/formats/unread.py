@@ -19,6 +19,7 @@ _BY_START = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": ("a picture", "give the numbers behind it"),
     rb"SQLite format 3": ("an SQLite database", f"{_EXPORT} (a run, with `rigctl export`)"),
     rb".{4}Standard (?:Jet|ACE) DB": ("an Access database", _EXPORT),
+    rb"[\x92-\x96]\x13..[\0-\x7f]\0": ("in catman's binary format", _EXPORT),  # its version
     rb"TDSh": ("the index of a TDMS file", "name the .tdms file beside it"),
     rb"MDF {5}|UnFinMF ": ("an ASAM MDF file", _EXPORT),
     rb"CDF[\x01\x02\x05]": ("a classic NetCDF file", f"{_EXPORT} or NetCDF-4"),

@@ -1,7 +1,9 @@
 """Giving another machine's record what a live test gets, as a new run."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +11,12 @@ import numpy as np
 
 from rigctl.analysis import doubts
 from rigctl.analysis.findings import FailureSearch, Finding
-from rigctl.analysis.loading import Loading, loading
+from rigctl.analysis.loading import Loading, loading, overshoot
 from rigctl.analysis.machine_record import MachineRecord
 from rigctl.arrays import Rows
 from rigctl.errors import InputError
 from rigctl.formats.channels import Channels
+from rigctl.formats.plan import Plan, Settings
 from rigctl.jobs.reanalyze import UNBROKEN, entries, material_named, program_with
 from rigctl.program.program import Program
 from rigctl.program.wave import Control
@@ -37,10 +40,12 @@ def analyze(
     gate: float | None = None,
     area: float | None = None,
     failed: bool = False,
+    plan: Plan | None = None,
 ) -> Run:
     """`failed` says that the record ends with the specimen's failure.
 
-    A block is one cycle if the amplitude is constant, and otherwise the whole record.
+    Unless the `plan` says otherwise, a block is one cycle if the amplitude is constant, and
+    otherwise the whole record.
     """
     if material is None and channels.has_strain:
         raise InputError("give --material, a file or a name from `rigctl materials`")
@@ -56,7 +61,7 @@ def analyze(
     record = MachineRecord(channels, gate, area or math.nan, str(source))
     points, notes = record.points, [*channels.notes, *record.notes]
     criteria = program_of(points[:2], Loading(loading(points).control))
-    points, found, finding = _until_failure(record, criteria)
+    points, found, finding = _until_failure(record, criteria, _as_planned(plan, points))
     program = program_of(points, found)
 
     outcome, cause = Outcome.FAILED, UNBROKEN
@@ -77,6 +82,18 @@ def analyze(
         outcome = Outcome.COMPLETED
         notes += doubts.about_the_end(points) if found.levels else ()
     notes += doubts.about_scale(points, program.material)
+    if plan and (plan.settings.control or plan.settings.block):
+        shown, told = _in_words(loading(points)), _in_words(found)
+        notes += [
+            f"the plan has {k} = {told[k]!r}, but the record looks like {shown[k]!r}"
+            for k in told
+            if told[k] != shown[k]
+        ]
+    if start := overshoot(points, found):
+        notes.append(
+            f"up to cycle {start[0]} the {found.channel} range is as much as {start[1]:.0%} too "
+            "large; the damage includes that, and the predicted life does not"
+        )
     one_cycle = f"one cycle, taken to be in {found.channel} control"
     notes.append(f"a block is {one_cycle if found.levels else 'the whole record'}")
 
@@ -94,7 +111,8 @@ def analyze(
     chunks = (points[start : start + _CHUNK] for start in range(0, points.size, _CHUNK))
     unfinished, *summed, finished = entries(program, 0.0, summary, chunks)
     with RunWriter(out) as writer:
-        writer.create(new_about(analysed=source.name), program, unfinished.summary)
+        stored = replace(plan, found=_in_words(found)).document() if plan else None
+        writer.create(new_about(analysed=source.name), program, unfinished.summary, stored)
         writer.append(*summed, Entry(unfinished.summary, traces=record.traces(points.size)))
         if loop := results.half_life(open_run(out)):
             readings = record.stress_near(points.size // 2)
@@ -105,8 +123,22 @@ def analyze(
     return open_run(out)
 
 
+def _in_words(found: Loading) -> dict[str, str]:
+    """As a plan has it."""
+    return {"control": found.channel, "block": "cycle" if found.levels else "record"}
+
+
+def _as_planned(plan: Plan | None, points: Rows) -> Callable[[Rows], Loading]:
+    settings = plan.settings if plan else Settings()
+    if settings.control and np.isnan(points[settings.control][0]):
+        raise InputError(f"the plan has control = {settings.control!r}, but no such column")
+    control = Control[settings.control.upper()] if settings.control else None
+    constant = settings.block == "cycle" if settings.block else None
+    return partial(loading, control=control, constant=constant)
+
+
 def _until_failure(
-    record: MachineRecord, criteria: Program
+    record: MachineRecord, criteria: Program, loading: Callable[[Rows], Loading]
 ) -> tuple[Rows, Loading, Finding | None]:
     """What the machine was told shows best before the failure, and is needed to find that."""
     points = record.points

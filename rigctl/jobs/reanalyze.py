@@ -54,7 +54,7 @@ def reanalyze(run: Run, out: Path, material: str | None, settings: Mapping[str, 
     summed = entries(program, gate, summary, until_the_end(run.point_chunks()))
     unfinished = next(summed).summary
     with RunWriter(out) as writer:
-        writer.create(new_about(analysed=run.folder.name, **known), program, unfinished)
+        writer.create(new_about(analysed=run.folder.name, **known), program, unfinished, run.plan)
         for samples in until_the_end(run.sample_chunks()):
             writer.append(Entry(unfinished, samples=samples))
         for readings in until_the_end(run.input_chunks()):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,14 @@ from rigctl.arrays import Floats
 
 Flags = NDArray[np.bool_]
 _SAME_LEVEL = 0.01
+
+
+class Level(NamedTuple):
+    """One of a test's levels as the user gave it, such as a max of 7 kN."""
+
+    key: str
+    value: float
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -30,9 +38,12 @@ class Specimen:
     mean: float = 0.0
     modulus: float = math.nan
     plastic_strain: float = math.nan
-    """The amplitude, if a table gives it. With the stress it stands in for `strain`."""
+    """The amplitude, if it is known. With the stress it stands in for `strain`."""
     run: Path | None = None
     simulated: bool = False
+    levels: tuple[Level, ...] = ()
+    remark: str = ""
+    """What a reader of the series must know of this test."""
 
 
 class Series:

@@ -65,6 +65,11 @@ class Run:
         return {name: text for name, text in details.items() if text}
 
     @property
+    def plan(self) -> dict[str, Any]:
+        """How another machine's file was read; empty for any other run."""
+        return dict(self._document("plan"))
+
+    @property
     def invalid(self) -> str:
         """Why the lab keeps this run out of a series; empty if it does not."""
         return self.details.get("invalid", "")

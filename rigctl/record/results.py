@@ -1,9 +1,9 @@
 """The results of a run, by `rigctl.analysis`, in constant memory."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from rigctl.analysis import half_life as middles
 from rigctl.analysis.cycles import counted
 from rigctl.analysis.findings import FailureSearch, Finding
 from rigctl.analysis.half_life import HalfLife
+from rigctl.analysis.loading import becomes_constant
 from rigctl.analysis.tension import Tension, tension
 from rigctl.arrays import Rows
 from rigctl.program.program import Program
@@ -21,6 +22,9 @@ from rigctl.rows import POINT, TRACE, Outcome
 
 _USUAL_DROPS = 0.1, 0.25, 0.5
 _MOST_SAMPLES = 200_000
+_AROUND = 16  # turning points on either side of an amendment, some of them an interruption's
+_SAME_LEVEL = 0.002  # of the range
+_SAME_TIME = 1e-3  # s
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,28 @@ class _Stretch:
     count: int
 
 
-def _stretches(run: Run) -> list[_Stretch]:
+@dataclass(frozen=True)
+class Stage:
+    """The part of a test in which it had the same step and the same levels."""
+
+    loop: HalfLife
+    """In its middle."""
+    cycles: float
+    until: float
+    """The cycles of the whole test at its end."""
+    amended: bool
+    """Whether it ended because the operator changed its levels."""
+    ran_out: bool
+    """Whether the test had come to its planned end before that."""
+
+
+def _stretches(run: Run, cuts: Collection[int] = ()) -> list[_Stretch]:
+    """One also begins at each of the rows `cuts`."""
     found, row, before = [], 0, 0
     for points in run.point_chunks(only=["step"]):
         steps = np.ascontiguousarray(points["step"])
-        for piece in np.split(steps, np.flatnonzero(np.diff(steps)) + 1):
+        inside = [cut - row for cut in cuts if 0 < cut - row < steps.size]
+        for piece in np.split(steps, sorted({*np.flatnonzero(np.diff(steps)) + 1, *inside})):
             if piece[0] not in (0, *run.program.uncounted_steps):
                 found.append(_Stretch(int(piece[0]), row, before, piece.size))
                 before += piece.size
@@ -56,6 +77,8 @@ def _loop_at(
     """About counted reversal `middle`, and inside one of the steps."""
     first, stop = step[0].before, step[-1].before + step[-1].count
     period = run.latest_program.steps[step[0].step - 1].block.period
+    if period > 2 and _is_another_machines(run) and becomes_constant(run.points()):
+        period = 2  # Its first cycles make it one block, but are not what it settles to.
     reach = middles.window(stop - first, period)
     begin = max(round(middle) - reach, first)
     begin += begin % 2 if begin + 2 < stop else 0  # The table's cycles, if the step holds one.
@@ -87,6 +110,50 @@ def half_lives(run: Run) -> list[HalfLife]:
     return [loop for loop in loops if loop]
 
 
+def stages(run: Run) -> list[Stage]:
+    """Those that have a whole cycle."""
+    changes = _changes_of_level(run)
+    stretches = _stretches(run, changes)
+    parts = groupby(stretches, lambda one: (one.step, sum(cut <= one.row for cut in changes)))
+    groups, found = [list(group) for _, group in parts], []
+    for group, following in zip_longest(groups, groups[1:]):
+        first, last = group[0], group[-1]
+        stop, amended = last.before + last.count, bool(following) and following[0].step == last.step
+        ran_out = amended and any(
+            changes[cut] for cut in changes if last.row < cut <= following[0].row
+        )
+        if loop := _loop_at(run, groups, group, (first.before + stop) / 2):
+            found.append(Stage(loop, (stop - first.before) / 2, stop / 2, amended, ran_out))
+    return found
+
+
+def _changes_of_level(run: Run) -> dict[int, bool]:
+    """The first row after each amendment of the levels, and whether the test had ended there."""
+    ends = [event.time for event in run.events if event.kind == Outcome.COMPLETED]
+    times = sorted({event.time for event in run.events if event.kind == "amendment"})
+    rows = np.zeros(len(times), int)
+    for points in run.point_chunks(only=["time"]) if times else ():
+        rows += np.searchsorted(points["time"], np.add(times, _SAME_TIME), "right")
+    found = {}
+    for time, row in zip(times, rows.tolist(), strict=True):
+        near = np.empty(0, POINT)
+        for points in run.point_chunks(max(row - _AROUND, 0)):
+            if (near := joined([near, points[: 2 * _AROUND]], POINT)).size >= 2 * _AROUND:
+                break
+        before, after = (
+            p[p["step"] > 0] for p in np.split(near[: 2 * _AROUND], [min(row, _AROUND)])
+        )
+        # The move that was under way still ends at its old level.
+        old, new = (
+            p["target"][p["step"] == before["step"][-1:].sum()] for p in (before, after[2:])
+        )
+        if min(old.size, new.size) > 1:
+            moved = max(abs(new[:2].max() - old[-2:].max()), abs(new[:2].min() - old[-2:].min()))
+            if moved > _SAME_LEVEL * np.ptp(old[-2:]):
+                found[row] = any(abs(end - time) < _SAME_TIME for end in ends)
+    return found
+
+
 def half_life(run: Run) -> HalfLife | None:
     """The loop at half of all counted cycles."""
     if not (steps := _steps(run)):
@@ -96,15 +163,24 @@ def half_life(run: Run) -> HalfLife | None:
 
 
 def transients(run: Run) -> dict[str, dict[str, float]]:
-    """Stress amplitude and mean stress in MPa at half life, and in the first cycle of that size."""
+    """Stress amplitude and mean stress in MPa, in the first cycle and at half life.
+
+    A dip on the first loading is no cycle. Where the test begins with cycles of another kind, the
+    first is that of the size at half life, and has its number.
+    """
     if (loop := half_life(run)) is None:
         return {}
     name = "stress" if math.isnan(loop.strain_amplitude) else "strain"
     points = next(points for points in _counted_points(run) if points.size > 1)
-    large = np.abs(np.diff(points[name])) >= 0.8 * 2 * getattr(loop, f"{name}_amplitude")
-    first = points["stress"][np.argmax(large) :][:2].astype(float)
+    found = np.abs(np.diff(points[name])) >= 0.8 * 2 * getattr(loop, f"{name}_amplitude")
+    if not loop.variable:
+        above = points[name] > getattr(loop, f"{name}_max") - getattr(loop, f"{name}_amplitude")
+        found |= (above[1:] != above[:-1]) & (points["step"][:-1] == loop.step)
+    start = int(np.argmax(found))
+    tips = points["stress"][start:][:2].astype(float)
+    first = {"amplitude": float(np.ptp(tips)) / 2, "mean": float(tips.mean())}
     return {
-        "first": {"amplitude": float(np.ptp(first)) / 2, "mean": float(first.mean())},
+        "first": first | ({"cycle": start // 2 + 1} if start > 3 else {}),
         "half_life": {"amplitude": loop.stress_amplitude, "mean": loop.mean_stress},
     }
 

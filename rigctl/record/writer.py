@@ -103,8 +103,10 @@ class RunWriter:
         except OSError as error:
             raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
-    def create(self, about: About, program: Program, summary: Summary) -> None:
-        """Start a new run. It appears complete or not at all."""
+    def create(
+        self, about: About, program: Program, summary: Summary, plan: dict[str, Any] | None = None
+    ) -> None:
+        """Start a new run, which appears complete or not at all. An analysis has a reading plan."""
         refuse_existing(self.folder)
         draft = self.folder / f"{FILE_NAME}.new"
         try:
@@ -115,6 +117,8 @@ class RunWriter:
                 _keep(database, "about", json.dumps(asdict(about)))
                 _keep(database, "summary", pack_summary(summary))
                 _keep_program(database, program)
+                if plan:
+                    _keep(database, "plan", json.dumps(plan))
             draft.rename(self.folder / FILE_NAME)
         except (OSError, sqlite3.Error) as error:
             raise RecordError(f"cannot write to {self.folder}: {error}") from error

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rigctl.formats.channels import Channels, Gaps
+from rigctl.formats.channels import Channels
+from rigctl.formats.plan import Gaps
 
 E, K, N = 203e3, 1096.0, 0.187
 _STRESSES = np.linspace(0, 700, 2000)

@@ -69,24 +69,31 @@ _SYNONYMS = {  # Each is put in plain words before anything is looked for.
     r"^2 ?(?=s ?a\b|sigma|eps)|double|delta": "range ",
     r"^(?:s ?r|ds)$": "stress range",
 }
-_STRAIN = r"strain|dehn|d[eé]forma|\beps|应变|^(?:range +)?e ?(?:[tpe]? ?a|a ?[tpe])$"
+_STRAIN = (
+    r"(?<!con)(?<!re)strain|dehn|d[eé]forma|\beps|应变|^(?:range +)?e ?(?:[tpe]? ?a|a ?[tpe])$"
+)
 _STRESS = r"stress|sigma|spannung|contrainte|应力|\bs ?(?:a|m|max|min|alt)\b|^(?:range +)?s\b"
-_LOAD = r"\bload|force|kraft"
+_LOAD = r"\bload|\bforce|kraft"
 _OTHER = (
     r"\brate\b|yield|ultimate|strength|\buts\b|first|initial|1st|equiv|\beq\b|predict|calc|\blog"
     r"|transition|frequen|\bcontrol\b(?! .*(?:amp|range))|fracture str|residual|shear|energy"
-    r"|exponent"
+    r"|exponent|concentration|coefficient|\bfactor|\bgroup|\bclamp|\bgrip|\bhold|\bdwell"
 )
 _LEVELS = {
-    Quantity.MEAN: r"mean|mittel|\bs?m$",
-    Quantity.MAX: r"max|peak|ober",
-    Quantity.MIN: r"\bs?min|unter",
+    Quantity.MEAN: r"\bmean|mittel|\bs?m$",
+    Quantity.MAX: r"\bs?max|\bpeak|\bober",
+    Quantity.MIN: r"\bs?min(?:im\w+)?\b|\bunter",
 }
 _HALF_RANGE = r"/ ?2|half|semi"
-_AMPLITUDE = r"amp|altern|\bs?alt\b|ausschlag|幅|\b[setp]{0,2}a[tpe]?\b|" + _HALF_RANGE
+_AMPLITUDE = r"\bamp|altern|\bs?alt\b|ausschlag|幅|\b[setp]{0,2}a[tpe]?\b|" + _HALF_RANGE
+_JOINED = re.compile(  # as in "stressamp" and "maxload"; "sample" and "nominal" stay whole
+    r"(?:stress|strain|load|force|sigma|eps)(?=amp|range|max|min|mean)|\w(?=amplitud)"
+    r"|\b[sefp](?=(?:ampl?|range|max|min|mean)\b)"
+    r"|\b(?:max|min|mean)(?=stress|strain|load|force)|total|plastic"
+)
 _LIFE = (
-    r"cycle|reversal|\blife|\blives|^endurance|zykl|lastspiel|schwingspiel|lastwechsel|ciclo|寿命"
-    r"|\b2? ?n ?[fr]?(?:\d\d)?\b"
+    r"(?<!re)cycle|reversal|\blife|\blives|^endurance|zykl|lastspiel|schwingspiel|lastwechsel"
+    r"|ciclo|寿命|\b2? ?n ?[fr]?(?:\d\d)?\b"
 )
 _NOT_LIFE = r"stab|\bper\b|time|hour|\blimit|target|planned|\bn ?'|run ?-?out ?(?:\?|at)"
 
@@ -98,7 +105,7 @@ def meaning(heading: str) -> Meaning | None:
     in_words = next((n for words, n in _MULTIPLES.items() if re.search(words, text)), 0)
     decades = int(power[1]) if power else in_words
     text = " ".join(re.sub(r"[^\w/'?#]", " ", _POWER.sub(" ", text)).split())
-    text = re.sub(r"(?<=\w)(amp|range|max|min|mean)|(?<=total)|(?<=plastic)", r" \g<0>", text)
+    text = _JOINED.sub(r"\g<0> ", text)
     for words, plain in _SYNONYMS.items():
         text = re.sub(words, plain, text).strip()
 
@@ -106,7 +113,10 @@ def meaning(heading: str) -> Meaning | None:
         return bool(re.search(words, text))
 
     if has(r"^(?:(?:specimen|sample|test|coupon|bar|probe)s? ?)?(?:id|no|nr|number|name|#)?$"):
-        return Meaning(Quantity.NAME) if text and not unit else None
+        if not text and unit in ("MPa", "ksi", "psi"):
+            return Meaning(Quantity.STRESS, unit, 10.0**decades, 0)
+        rank: float = 1 + has("specimen|sample|coupon|probe") + has("id|name") / 2
+        return Meaning(Quantity.NAME, rank=rank) if text and not unit else None
     if has(r"^r(?: ratio| value| sigma)?$|(?:stress|load) ?ratio|^ratio|verh[aä]ltnis"):
         return Meaning(Quantity.RATIO)
     if has(_OTHER) or has(r"\bratio|^r "):
@@ -120,13 +130,13 @@ def meaning(heading: str) -> Meaning | None:
         if not has(_LIFE) or has(_NOT_LIFE):
             return None
         halved = has(r"reversal|\b2 ?n ?f?\b")
-        rank: float = 1 + 2 * has(r"fail|fracture|bruch|rupture|n ?f\b") + halved
+        rank = 1 + 2 * has(r"fail|fracture|bruch|rupture|n ?f\b") + halved
         rank = 0.5 if has(r"initiat|anriss") else rank
         return Meaning(Quantity.LIFE, "", 10.0**decades / (1 + halved), rank)
     if not unit and has(_LOAD) and has(r"\bn$"):
         unit = "N"
     rank = 1 + has(r"stab|saturat") - 0.5 * has(_LOAD)
-    is_range, is_amplitude = has("range") and not has(_HALF_RANGE), has(_AMPLITUDE)
+    is_range, is_amplitude = has(r"\brange") and not has(_HALF_RANGE), has(_AMPLITUDE)
     scale = (0.5 if is_range else 1) * 10.0 ** (-decades if strain else decades)
     for quantity, words in _LEVELS.items():
         if has(words) and not (is_range or is_amplitude):

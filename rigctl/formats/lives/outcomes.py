@@ -63,6 +63,13 @@ def heads_outcomes(heading: str) -> bool:
     return bool(_marked(heading) or re.match(_VERDICTS, heading.casefold()))
 
 
+def role_of(heading: str) -> str:
+    """That of a column of words or marks in a plan. `outcomes` takes it for a heading."""
+    if marked := _marked(heading):
+        return "runout" if marked == Outcome.RUNOUT else "failed"
+    return "result" if heads_outcomes(heading) else "remarks"
+
+
 def outcomes(heading: str, cells: Sequence[str], lives: Floats) -> list[Outcome | None]:
     """What a column says of each row. Raises ValueError if its marks could mean either."""
     words = [re.sub(r"^([01])[.,]0*(?:e[-+]?0+)?$", r"\1", _plain(c)).strip(" .") for c in cells]

@@ -1,24 +1,33 @@
 """From a table of lives to specimens."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
 from rigctl.formats.lives.columns import STRAINS, Quantity
-from rigctl.formats.lives.layout import find_layout
-from rigctl.formats.lives.outcomes import REMEDY, Outcome, heads_outcomes, said
+from rigctl.formats.lives.guess import plan_lives
+from rigctl.formats.lives.outcomes import REMEDY, Outcome, said
 from rigctl.formats.lives.runouts import decide
 from rigctl.formats.lives.values import Cells
-from rigctl.material.specimens import Specimen
+from rigctl.formats.plan import UNUSED, Plan, reading_by
+from rigctl.material.specimens import Level, Specimen
 
 _RATIO = re.compile(r"\bR\s*=\s*(-?\d+(?:[.,]\d+)?)")
 _NEEDED_THROUGHOUT = {Quantity.STRAIN, Quantity.STRESS, Quantity.MEAN, Quantity.RATIO}
 _CONDITION = re.compile(r"(?i)material|alloy|steel|werkstoff|temp|environment|orientation|\bkt\b")
+
+
+class LeftOut(NamedTuple):
+    """A specimen that is not fitted."""
+
+    name: str
+    reason: str
+    run: Path | None = None
 
 
 @dataclass
@@ -29,28 +38,31 @@ class Lives:
     specimens: list[Specimen] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    plans: list[Plan] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
 
 
-def read_lives(path: Path, area: float | None = None, ratio: float | None = None) -> Lives:
+def read_lives(
+    path: Path, area: float | None = None, ratio: float | None = None, saved: Plan | None = None
+) -> Lives:
     """`area` in mm^2 turns loads into stresses. `ratio` serves where the table gives no means."""
-    return _Reader(Cells(path, find_layout(path), area)).read(ratio)
+    plan, layout = plan_lives(path, saved, area, ratio)
+    with reading_by(plan):
+        return _Reader(Cells(path, layout, plan.settings.area), plan).read(plan.settings.ratio)
 
 
 class _Reader:
-    def __init__(self, cells: Cells) -> None:
-        self._cells, self._layout, self._result = cells, cells.layout, Lives(cells.path.name)
-        self._columns: dict[Quantity, int] = {}
-        ranks = [(m.rank, n, m) for n, m in enumerate(self._layout.meanings) if m]
-        for rank, index, meaning in sorted(ranks, key=lambda ranked: -ranked[0]):
-            first = self._columns.setdefault(meaning.quantity, index)
-            if first != index and (rank, first, meaning) in ranks and meaning.quantity != "name":
-                other = self._layout.headings[first]
-                raise cells.refusal(index, f"it says the same as {other!r}; remove one of them")
+    def __init__(self, cells: Cells, plan: Plan) -> None:
+        self._cells, self._layout, self._uses = cells, cells.layout, plan.uses
+        self._result = Lives(cells.path.name, plans=[plan])
+        self._columns = {m.quantity: n for n, m in enumerate(self._layout.meanings) if m}
+        for warning in plan.warnings:
+            self._warn(warning)
 
     def read(self, ratio: float | None) -> Lives:
         cells, result = self._cells, self._result
         cycles = self._values(Quantity.LIFE)
-        ends = decide(cells, self._columns.get(Quantity.LIFE), cycles, self._warn)
+        ends = decide(cells, self._uses, cycles, self._warn)
         stress, mean = self._stresses(ratio)
         strain, plastic = self._values(Quantity.STRAIN), self._values(Quantity.PLASTIC)
         travel = self._values(Quantity.MAX_STRAIN) - self._values(Quantity.MIN_STRAIN)
@@ -66,16 +78,20 @@ class _Reader:
             cycles[untimed] = np.nanmax(cycles)
             self._warn(f"run-outs with no life are given {np.nanmax(cycles):,.0f} cycles")
         names = cells.column(self._columns.get(Quantity.NAME, len(self._layout.headings)))
+        levels = self._levels_as_given()
         for n, row in enumerate(cells.rows):
+            name = names[n] or f"line {row.line}"
             untested = np.isnan(cycles[n]) and (ends[n] is None or np.isnan(stress[n]))
             if ends[n] == Outcome.VOID or untested or np.isnan([strain[n], stress[n]]).all():
                 why = "is marked as not valid" if ends[n] == Outcome.VOID else "lacks a value"
                 self._warn(f"line {row.line} {why}, and is left out")
+                result.left_out.append(LeftOut(name, why))
                 continue
             measured = (strain, stress, mean, modulus, plastic)
             values: list[Any] = [float(column[n]) for column in measured]
-            name = names[n] or f"line {row.line}"
-            result.specimens.append(Specimen(name, float(cycles[n]), bool(runout[n]), *values))
+            specimen = Specimen(name, float(cycles[n]), bool(runout[n]), *values)
+            given = tuple(Level(key, float(column[n]), unit) for key, column, unit in levels)
+            result.specimens.append(replace(specimen, levels=given))
         self._remark_on_the_rest()
         if not result.specimens:
             raise InputError(f"{cells.path} has no row with both an amplitude and a life")
@@ -88,14 +104,22 @@ class _Reader:
         index = self._columns.get(quantity)
         if index is None or not (meaning := self._layout.meanings[index]):
             return np.full(len(self._cells.rows), np.nan)
-        if not meaning.rank:
-            self._warn(f"{self._layout.headings[index]!r} is taken to be an amplitude")
         values = self._cells.values(index, meaning)
         gaps = [str(self._cells.rows[row].line) for row in np.flatnonzero(np.isnan(values))]
         if gaps and quantity in _NEEDED_THROUGHOUT and len(gaps) < values.size:
             heading = self._layout.headings[index]
             self._warn(f"{heading!r} has no value in line {', '.join(gaps[:9])}")
         return values
+
+    def _levels_as_given(self) -> list[tuple[str, Floats, str]]:
+        """The stresses or loads in the table's own terms and units."""
+        found = []
+        for index, (use, meaning) in enumerate(zip(self._uses, self._layout.meanings, strict=True)):
+            if meaning and meaning.unit and use.role.startswith(("stress", "load")):
+                size = self._cells.factor(meaning.unit, meaning, 0)
+                values = self._cells.values(index, meaning) * (1 + ("range" in use.role)) / size
+                found.append((use.role.split()[1], values, meaning.unit))
+        return found
 
     def _stresses(self, ratio: float | None) -> tuple[Floats, Floats]:
         """Amplitudes and means, from any two of amplitude, mean, maximum, minimum and ratio."""
@@ -128,8 +152,8 @@ class _Reader:
 
     def _remark_on_the_rest(self) -> None:
         cells, headings = self._cells, self._layout.headings
-        unused = [n for n, words in enumerate(headings) if words and not heads_outcomes(words)]
-        unused = [n for n in unused if n not in self._columns.values()]
+        unused = [n for n, use in enumerate(self._uses) if use.role in (UNUSED, "remarks")]
+        unused = [n for n in unused if headings[n]]
         for index in unused:
             if _CONDITION.search(headings[index]) and len(set(cells.column(index)) - {""}) > 1:
                 self._warn(f"the tests differ in {headings[index]!r}, and are fitted as one series")

@@ -6,37 +6,36 @@ import numpy as np
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
-from rigctl.formats.lives.columns import Quantity
 from rigctl.formats.lives.numbers import typed
 from rigctl.formats.lives.outcomes import REMEDY, Outcome, heads_outcomes, outcomes, said
 from rigctl.formats.lives.values import Cells
+from rigctl.formats.plan import Use
 
 _CONTRADICTION = {Outcome.FAILED, Outcome.RUNOUT}
 _LEAST_RUNOUT = 1e5  # cycles
 _Ends = list[Outcome | None]
 
 
-def decide(cells: Cells, life: int | None, cycles: Floats, warn: Callable[[str], None]) -> _Ends:
-    """What all columns say of each row, which must be one thing. `life` is the column of lives."""
-    headings, meanings = (
-        dict(enumerate(cells.layout.headings)),
-        dict(enumerate(cells.layout.meanings)),
-    )
-    explicit = [n for n, heading in headings.items() if not meanings[n] and heads_outcomes(heading)]
+def decide(cells: Cells, uses: Sequence[Use], cycles: Floats, warn: Callable[[str], None]) -> _Ends:
+    """What all columns say of each row, which must be one thing."""
+    roles = {index: use.role for index, use in enumerate(uses)}
+    headings = dict(enumerate(cells.layout.headings))
+    explicit = [index for index, role in roles.items() if heads_outcomes(role)]
     ends: _Ends = [None] * len(cells.rows)
     unexplained = []
     for index in range(max(len(row.cells) for row in cells.layout.rows)):
-        column, heading, meaning = cells.column(index), headings.get(index, ""), meanings.get(index)
-        if index == life:
+        column, heading = cells.column(index), headings.get(index, "")
+        role = roles.get(index, "remarks")
+        if role in ("cycles", "reversals"):
             says = cells.outcome_in_life(index)
-        elif meaning and meaning.quantity != Quantity.NAME:
+        elif role not in ("specimen", "remarks") and index not in explicit:
             continue
-        elif meaning or (explicit and index not in explicit):
+        elif role == "specimen" or (explicit and index not in explicit):
             noted = (said(f"{c} {cells.footnote(c[len(c.rstrip('*†‡')) :])}") for c in column)
             says = [o if o in (Outcome.RUNOUT, Outcome.VOID) else None for o in noted]
         else:
             try:
-                says = outcomes(heading, column, cycles)
+                says = outcomes(role, column, cycles)
             except ValueError as error:
                 raise InputError(f"{cells.path}: column {heading or index + 1!r} {error}") from None
             if not all(says) and _sets_apart(column, cycles):

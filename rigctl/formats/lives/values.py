@@ -117,9 +117,10 @@ class Cells:
         rest, unit = split_unit(number.after)
         if rest.strip() or number.before not in ("", "+", "±"):
             raise ValueError("that is not a number with a known unit")
-        return value * self._factor(unit or meaning.unit, meaning, value)
+        return value * self.factor(unit or meaning.unit, meaning, value)
 
-    def _factor(self, unit: str, meaning: Meaning, value: float) -> float:
+    def factor(self, unit: str, meaning: Meaning, value: float) -> float:
+        """From a unit to that used inside. Raises ValueError."""
         if meaning.quantity == Quantity.RATIO or meaning.quantity in STRAINS:
             if not unit and meaning.quantity in STRAINS and value >= LARGEST_BARE_STRAIN / 2:
                 raise ValueError("that is too large for a ratio; put its unit in the heading")

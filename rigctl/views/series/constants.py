@@ -9,8 +9,10 @@ import numpy as np
 from rigctl.fitting.bands import Band, Design, band
 from rigctl.fitting.regression import Estimate
 from rigctl.fitting.series import SeriesFit
+from rigctl.fitting.staircase import Staircase
 from rigctl.material.specimens import Series
 from rigctl.views.measures import SI, Units, number
+from rigctl.views.series.table import as_set
 
 _NAMES = {
     "sigma_f_MPa": "Fatigue strength coefficient, sigma_f",
@@ -63,8 +65,14 @@ def rows(fit: SeriesFit, design: Design, units: Units = SI) -> list[tuple[str, s
         if stairs.dixon_mood:
             name = f"Staircase of {len(stairs.tests)}, by Dixon and Mood"
             found.append((name, units.stress.text(stairs.dixon_mood), ""))
+        if (settings := _next_settings(stairs)) and as_set(stairs.tests.specimens[-1]):
+            found.append(("Next test", ", ".join(map(" ".join, settings.items())), ""))
         found.append(("Next amplitude to test", units.stress.text(stairs.next_level), ""))
     return found
+
+
+def _next_settings(stairs: Staircase) -> dict[str, str]:
+    return {key: f"{value:g} {unit}".strip() for key, value, unit in stairs.next_settings}
 
 
 def lines(fit: SeriesFit, design: Design) -> Iterator[str]:
@@ -117,6 +125,7 @@ def document(fit: SeriesFit, design: Design) -> dict[str, Any]:
         and {
             "tests": len(stairs.tests),
             "next_level_MPa": stairs.next_level,
+            "next_settings": _next_settings(stairs),
             "dixon_mood_MPa": stairs.dixon_mood,
         },
         "specimens": _specimens(fit.tests),
@@ -134,6 +143,8 @@ def _specimens(tests: Series) -> list[dict[str, Any]]:
             "cycles": specimen.cycles,
             "runout": specimen.runout,
             "run": specimen.run,
+            "plastic_strain_amplitude": specimen.plastic_strain,
+            "remark": specimen.remark,
         }
         for specimen in tests.specimens
     ]

@@ -10,22 +10,24 @@ from rigctl import __version__
 from rigctl.errors import InputError
 from rigctl.fitting.bands import SCATTER_SHARE
 from rigctl.fitting.material_file import Fit
-from rigctl.material.specimens import Specimen
+from rigctl.formats.lives.read import Lives
 from rigctl.record.reader import open_run
 from rigctl.record.writer import now
 from rigctl.views.measures import PERCENT, Units, number
+from rigctl.views.plan import plan_pairs
 from rigctl.views.plot_file import save_figure
 from rigctl.views.report.html import image, templates, write_page
 from rigctl.views.report.page import write_report
 from rigctl.views.series.constants import design_curves, rows, short
 from rigctl.views.series.figures import SeriesFigures
+from rigctl.views.series.table import as_set, modulus_of, numbers
 from rigctl.views.style import ORANGE, WIDTH, styled
 
 _PHONE_WIDTH = 4.2  # in
 
 
 def write_series_report(
-    fit: Fit, figures: SeriesFigures, path: Path, figure_folder: Path | None = None
+    fit: Fit, lives: Lives, figures: SeriesFigures, path: Path, figure_folder: Path | None = None
 ) -> list[Path]:
     """Write the page, and beside it the material and each run's report. Returns figures' files."""
     if path.suffix.lower() not in (".html", ".htm"):
@@ -33,7 +35,14 @@ def write_series_report(
     series, design, units = figures.fit, figures.design, figures.units
     specimens = series.tests.specimens
     simulated = any(specimen.simulated for specimen in specimens)
-    links = [_link(specimen, n, path, units) for n, specimen in enumerate(specimens, 1)]
+    runs = [specimen.run for specimen in specimens] + [one.run for one in lives.left_out]
+    links = [_link(run, place, path, units) for place, run in enumerate(runs, 1)]
+    columns = {
+        heading: [number(value) if math.isfinite(value) else "" for value in values]
+        for heading, values in numbers(specimens, modulus_of(fit), units).items()
+    }
+    if any(settings := list(map(as_set, specimens))):
+        columns = {"Set as": settings} | columns
     images, saved = {}, []
     with styled():
         for name, draw in figures.panels().items():
@@ -49,8 +58,8 @@ def write_series_report(
     curves = {}
     for name, curve in design_curves(series, design).items():
         unit = PERCENT if name == "strain_life" else units.stress
-        columns = (curve.amplitude / unit.size, curve.median, *curve.scatter, curve.design)
-        cells = [list(map(short, row)) for row in zip(*columns, strict=True)]
+        values = (curve.amplitude / unit.size, curve.median, *curve.scatter, curve.design)
+        cells = [list(map(short, row)) for row in zip(*values, strict=True)]
         curves[name.replace("_", "-")] = unit.name, cells
     page = templates(__package__).get_template("series.html")
     text = page.render(
@@ -62,7 +71,9 @@ def write_series_report(
         share=SCATTER_SHARE,
         images=images,
         curves=curves,
-        columns=_columns(specimens, units),
+        columns=columns,
+        left_out=lives.left_out,
+        plans={Path(plan.source).name: list(plan_pairs(plan.document())) for plan in lives.plans},
         links=links,
         material=quote(material_path(path).name),
         version=__version__,
@@ -78,30 +89,11 @@ def material_path(page: Path) -> Path:
     return page.with_name(f"{page.stem}-material.toml")
 
 
-def _columns(specimens: tuple[Specimen, ...], units: Units) -> dict[str, list[str]]:
-    """Those of the table of specimens in which something is known."""
-    stress, modulus = units.stress, units.modulus
-    columns = {
-        "Strain amplitude (%)": [100 * s.strain for s in specimens],
-        f"Stress amplitude ({stress.name})": [s.stress / stress.size for s in specimens],
-        f"Mean stress ({stress.name})": [
-            round(s.mean / stress.size, 1) if s.stress > 0 else math.nan for s in specimens
-        ],
-        f"Modulus ({modulus.name})": [s.modulus / modulus.size for s in specimens],
-        "Cycles": [s.cycles for s in specimens],
-    }
-    return {
-        heading: [number(value) if math.isfinite(value) else "" for value in values]
-        for heading, values in columns.items()
-        if any(value and math.isfinite(value) for value in values)
-    }
-
-
-def _link(specimen: Specimen, place: int, page: Path, units: Units) -> str | None:
-    if specimen.run is None:
+def _link(run: Path | None, place: int, page: Path, units: Units) -> str | None:
+    if run is None:
         return None
-    own = _folder(page.with_name(f"{page.stem}-specimens")) / f"{place}-{specimen.name}.html"
-    write_report(open_run(specimen.run), own, units)
+    folder = _folder(page.with_name(f"{page.stem}-specimens"))
+    write_report(open_run(run), own := folder / f"{place}-{run.resolve().name}.html", units)
     return quote(own.relative_to(page.parent).as_posix())
 
 

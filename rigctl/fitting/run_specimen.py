@@ -1,0 +1,132 @@
+"""What happened to the specimen of one run, as a series must take it."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from rigctl import units
+from rigctl.formats.lives.read import LeftOut
+from rigctl.material.specimens import Level, Specimen
+from rigctl.record import results
+from rigctl.record.layout import UNKNOWN_SPECIMEN
+from rigctl.record.reader import Run
+from rigctl.record.results import Stage
+from rigctl.rows import Outcome
+
+_MAIN_STAGE = 0.9  # of the cycles
+_SAME_LOOP = 0.03  # of the amplitude
+_LEVELS = "max", "min", "amplitude", "mean", "ratio"
+_INSIDE = re.compile(r"(?i)\b(?:inside|within|in the gauge)")
+_OUTSIDE = re.compile(
+    r"(?i)(?<!not )\b(?:outside|out of|beyond|not (?:in|inside|within)\b|außerhalb)"
+    r"|\b(?:in|at|near) (?:the |a |an )?(?:\w+ )?(?:grip|shoulder|thread|fillet|radius|knife)"
+    r"|^\W*(?:grip|shoulder|thread|fillet|radius|knife)"
+)
+
+
+def names_of(runs: Sequence[Run]) -> list[str]:
+    """The specimens' own. The folder serves where a name is missing, or is shared."""
+    own = [run.details.get("specimen") or run.program.specimen.name for run in runs]
+    own = [name * (name != UNKNOWN_SPECIMEN) for name in own]
+    counts, folders = Counter(own), [run.folder.resolve().name for run in runs]
+    return [
+        folder if not name else name if counts[name] == 1 else f"{name} ({folder})"
+        for name, folder in zip(own, folders, strict=True)
+    ]
+
+
+def specimen_of(run: Run, name: str) -> Specimen | LeftOut:
+    """A specimen counts at one level only, and as a failure only if it failed at that level."""
+    summary = run.summary
+    if run.invalid:
+        return LeftOut(name, f"is marked as invalid ({run.invalid})", run.folder)
+    if not (stages := results.stages(run)):
+        return LeftOut(name, "has no whole cycle", run.folder)
+    main, total = (
+        max(stages, key=lambda stage: stage.cycles),
+        summary.cycles or summary.reversals / 2,
+    )
+    stands_for_all = main.cycles >= _MAIN_STAGE * sum(stage.cycles for stage in stages)
+    changed = next((stage for stage in stages if stage.amended), None)
+    if changed and (changed.ran_out or not stands_for_all):
+        main, stands_for_all = changed, changed.cycles >= _MAIN_STAGE * changed.until
+    block = run.program.steps[main.loop.step - 1].block
+    if (
+        main.loop.variable
+        or not stands_for_all
+        or (run.about.analysed and not run.about.rig and block.period > 2)
+    ):
+        return LeftOut(name, "is not at constant amplitude", run.folder)
+
+    later = stages[stages.index(main) + 1 :]
+    failed, cycles, remarks = summary.outcome == Outcome.FAILED, total, []
+    pulled = run.program.steps[summary.step - 1].pulls
+    if main.amended or pulled or not all(_goes_on_alike(run, main, stage) for stage in later):
+        how = "ran out and was tested again" if main.ran_out else "went on at other levels"
+        failed, cycles = False, main.until
+        remarks.append(f"{how}, and counts as a run-out at {math.ceil(cycles):,} cycles")
+    else:
+        if changed:
+            remarks.append(f"had other levels for its first {main.until - main.cycles:,.0f} cycles")
+        elif stages[1:]:
+            remarks.append(f"has several steps; step {main.loop.step} stands for them all")
+        if not failed and (summary.outcome != Outcome.COMPLETED or run.about.analysed):
+            how = (
+                "shows no failure" if run.about.analysed else f"is {summary.outcome or 'not over'}"
+            )
+            remarks.append(f"{how}, and counts as a run-out at {math.ceil(cycles):,}")
+        if summary.outcome == Outcome.TRIPPED:
+            remarks.append("if it broke, say so with `rigctl annotate --failed`")
+    if failed and _broke_outside(run):
+        remarks.append(
+            "broke outside the gauge length, so its life may be too short; `rigctl annotate "
+            "--invalid` keeps it out"
+        )
+    loop = main.loop
+    program = run.latest_program if changed and main.until > changed.until else run.program
+    return Specimen(
+        name,
+        cycles,
+        not failed,
+        loop.strain_amplitude,
+        loop.stress_amplitude,
+        loop.mean_stress,
+        loop.modulus if math.isfinite(loop.modulus) else summary.modulus or math.nan,
+        loop.plastic_strain_range / 2,
+        run=run.folder,
+        simulated=summary.simulated,
+        levels=_levels(program.step_tables, loop.step) if run.about.rig else (),
+        remark="; ".join(remarks),
+    )
+
+
+def _goes_on_alike(run: Run, main: Stage, later: Stage) -> bool:
+    """As a strain-controlled test does that is finished in load control."""
+    if run.program.steps[later.loop.step - 1].measured_levels:
+        return True
+    one, other = main.loop, later.loop
+    stresses = abs(one.stress_max - other.stress_max), abs(one.stress_min - other.stress_min)
+    strains = abs(one.strain_max - other.strain_max), abs(one.strain_min - other.strain_min)
+    return (
+        max(stresses) < _SAME_LOOP * one.stress_amplitude
+        or max(strains) < _SAME_LOOP * one.strain_amplitude
+    )
+
+
+def _broke_outside(run: Run) -> bool:
+    """The operator, who saw the specimen, knows better than the controller."""
+    if _OUTSIDE.search(seen := run.details.get("fracture", "")):
+        return True
+    return "outside the gauge" in run.summary.cause and not _INSIDE.search(seen)
+
+
+def _levels(tables: list[dict[str, Any]], step: int) -> tuple[Level, ...]:
+    table, found = [table for table in tables if table.get("when", True)][step - 1], []
+    for key in _LEVELS:
+        with suppress(KeyError, ValueError):
+            value, unit = units.split(table[key])
+            found.append(Level(key, value, unit or table.get("unit", "") * (key != "ratio")))
+    return tuple(found)
