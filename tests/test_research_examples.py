@@ -37,3 +37,17 @@ def test_shortening(cli):
     assert 0.95 <= done.json["damage_kept"] < 1
     assert done.json["duration_s"] < done.json["original_duration_s"]
     assert Path("short.png").stat().st_size > 10_000
+
+
+def test_the_rule_stops_at_the_first_cycle_that_meets_it():
+    run = executed("A rule of your own")["run"]
+    energy = run.cycles()["energy_MJ_m3"].cumsum()
+    assert run.summary.outcome == "stopped"
+    assert energy[-2] <= 50 < energy[-1]
+
+
+def test_the_pictures_are_taken_at_the_peak(capsys):
+    executed("Pausing for a picture or a replica")
+    found = np.array(re.findall(r"cycle (\d+): (\d+) N", capsys.readouterr().out), float)
+    assert found[:, 0].tolist() == [1000, 2000, 3000]
+    assert found[:, 1] == pytest.approx(8000, rel=0.005)

@@ -98,6 +98,8 @@ def check(
     reversals = sum(
         n * max(2 * step.block.cycles, 1) for n, step in zip(blocks, program.steps, strict=True)
     )
+    timed = (pause for pause in program.pause if pause.duration and reversals < math.inf)
+    duration += sum(reversals // (2 * pause.every) * (pause.duration or 0.0) for pause in timed)
     disk = _disk_bytes(program, rig, reversals, duration) if reversals < math.inf else math.inf
     warnings = [*_warnings(program, rig, limits, disk, folder)]
     if not problems:

@@ -30,6 +30,10 @@ def step_warnings(
         if room < _OVERSHOOT * (span.high - span.low) + 4 * noise:
             name = channel.name.lower()
             yield f"the {name} comes so near its limit that noise or a small overshoot will trip"
+    if step.counted and any(pause.at == "zero" for pause in program.pause):
+        levels = step.block.levels()
+        if step.block.cycles and levels.min() * levels.max() > 0:
+            yield "a pause at zero load may enlarge its cycle, which the prediction leaves out"
     if isinstance(step.rule, ModulusCheck):
         yield from _modulus_warnings(step.rule, demand, program, rig)
 

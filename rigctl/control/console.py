@@ -122,9 +122,12 @@ class Console:
         """Checks new values for a held test, or raises InputError. For the terminal alone."""
         self.changeable: tuple[str, ...] = ()
         """The names that `propose` takes now."""
+        self.holds = 0
+        """How many have been asked for."""
 
     def hold(self, source: str) -> None:
         """Freeze the command. `source` says who asked, for the record: "the live page"."""
+        self.holds += 1
         self.requests.append((Trigger.HOLD, source))
 
     def proceed(self, source: str) -> None:
@@ -134,6 +137,10 @@ class Console:
     def stop(self, source: str) -> None:
         """Unload the specimen and end the test."""
         self.requests.append((Trigger.STOP, source))
+
+    def fail(self, cause: str) -> None:
+        """Unload the specimen, and end the test as an error."""
+        self.requests.append((Trigger.FAIL, cause))
 
     def abort(self, source: str) -> None:
         """Go to the safe state at once, without unloading."""

@@ -148,6 +148,8 @@ class Controller:
             trigger, source = self._console.requests.popleft()
             if trigger == Trigger.STOP:
                 self._end(trigger, Outcome.STOPPED, f"stopped by {source}")
+            elif trigger == Trigger.FAIL:
+                self._end(Trigger.STOP, Outcome.ERROR, source)
             elif trigger == Trigger.ABORT:
                 self._end(trigger, Outcome.STOPPED, f"stopped at once by {source}")
             elif self._fire(trigger):

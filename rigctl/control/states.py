@@ -23,6 +23,7 @@ class Trigger(Enum):
     STOP = auto()  # the test is over, and the machine can still be trusted
     ABORT = auto()  # it cannot, or the operator will not wait
     DONE = auto()
+    FAIL = auto()  # a request only: a stop that ends the test as an error
 
 
 _TRANSITIONS = {

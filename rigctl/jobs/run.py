@@ -10,6 +10,7 @@ from rigctl.program.program import Program
 from rigctl.record.reader import Run, open_run
 from rigctl.record.writer import RunWriter, new_about, new_folder, refuse_existing
 from rigctl.rigs.settings import RigSettings, load_rig, rig_from_document
+from rigctl.running.callbacks import Callback, Callbacks
 from rigctl.running.hosting import claim
 from rigctl.running.inspection import look_at_new_specimen, look_at_old_specimen
 from rigctl.running.prepared import Confirm, PreparedTest
@@ -31,11 +32,16 @@ def run(
     settings: Mapping[str, object] | None = None,
     confirm: Confirm | None = None,
     console: Console | None = None,
+    on_cycle: Callback | None = None,
+    on_pause: Callback | None = None,
 ) -> Run:
     """Run a test to its end, on the simulator unless a rig file is given, and return its record.
 
     A real rig moves only if `confirm`, given a description of the test, returns True. Bad input
     raises InputError before anything moves. After that, what goes wrong is in `summary.outcome`.
+
+    `on_cycle` gets each row of the table of cycles, and `on_pause` each of the program's pauses.
+    Either may return "stop" or "hold" (docs/research.md).
     """
     if not isinstance(program, Program):
         program = load_program(program, settings)
@@ -44,7 +50,9 @@ def run(
     rig = rig if isinstance(rig, RigSettings) else load_rig(rig)
     if out is not None:
         refuse_existing(Path(out))
-    test = PreparedTest(program, rig, seed, fast, Path(out or "runs"))
+    test = PreparedTest(
+        program, rig, seed, fast, Path(out or "runs"), Callbacks(on_cycle, on_pause)
+    )
     test.make_ready()
     if test.virtual and not (program.material or "material" in rig.document()):
         test.warnings.append(_DEFAULT_METAL)
@@ -70,6 +78,8 @@ def resume(
     settings: Mapping[str, object] | None = None,
     confirm: Confirm | None = None,
     console: Console | None = None,
+    on_cycle: Callback | None = None,
+    on_pause: Callback | None = None,
 ) -> Run:
     """Continue an interrupted test, on its own rig unless a rig file is given. As `run`.
 
@@ -82,7 +92,8 @@ def resume(
         require_unfinished(record, amended=bool(settings))
         original = rig_from_document(about.rig, record.folder)
         rig = rig if isinstance(rig, RigSettings) else load_rig(rig) if rig else original
-        test = PreparedTest(record.program, rig, about.seed, about.fast, record.folder)
+        callbacks = Callbacks(on_cycle, on_pause)
+        test = PreparedTest(record.program, rig, about.seed, about.fast, record.folder, callbacks)
         was_virtual = original.capabilities().address is None
         if (was_virtual, summary.simulated) != (test.virtual, test.capabilities.simulated):
             raise InputError(f"{record.folder} cannot move between a simulated and a real rig")

@@ -20,6 +20,7 @@ from rigctl.program.irregular import History
 from rigctl.program.limits import ProgramLimits
 from rigctl.program.notched import NotchedPart
 from rigctl.program.parameters import assign, substitute
+from rigctl.program.pauses import Pauses
 from rigctl.program.prerequisites import fitted_together
 from rigctl.program.profiles import find_profile
 from rigctl.program.program import FailureCriteria, Program, RecordOptions
@@ -46,6 +47,7 @@ class _ProgramFile(Table):
     limits: ProgramLimits = Field(default_factory=ProgramLimits)
     failure: FailureCriteria = Field(default_factory=FailureCriteria)
     record: RecordOptions = Field(default_factory=RecordOptions)
+    pause: Pauses = ()
     step: Any
     parameters: None = None  # Used up before this is read, but a misspelling should find it.
 

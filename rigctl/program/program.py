@@ -20,6 +20,7 @@ from rigctl.material.properties import Material
 from rigctl.program.levels import Count
 from rigctl.program.limits import ProgramLimits
 from rigctl.program.notched import NotchedPart
+from rigctl.program.pauses import Pause
 from rigctl.program.rules import Wait
 from rigctl.program.specimen import Specimen
 from rigctl.program.wave import Step
@@ -80,6 +81,7 @@ class Program:
     limits: ProgramLimits
     failure: FailureCriteria
     record: RecordOptions
+    pause: tuple[Pause, ...]
     steps: tuple[Step, ...]
     source: str
     """Where it came from, for messages."""
@@ -126,4 +128,5 @@ class Program:
         document = {"name": self.name, "notes": self.notes, "step": deepcopy(self.step_tables)}
         tables = ("material", "specimen", "part", "life", "limits", "failure", "record")
         document |= {key: table.document() for key in tables if (table := getattr(self, key))}
+        document |= {"pause": [pause.document() for pause in self.pause]} if self.pause else {}
         return document | {"details": dict(self.details)}, self.histories

@@ -52,6 +52,7 @@ class MeterKeeper:
         self._step = self._step_start = self._reversals = self._uncounted = 0
         self._latest = np.empty(0, POINT)
         self._references: list[Trace] = []
+        self._interrupted = -np.inf
         self.follow(program)
 
     def follow(self, program: Program) -> None:
@@ -59,7 +60,16 @@ class MeterKeeper:
         self._program = program
         self._rhythms = [rhythm(step) for step in program.steps]
         self._patterns = [_pattern(step) for step in program.steps]
+        self._watch_step()
+
+    def _watch_step(self) -> None:
         self.watch = PaceWatch(self._rhythms[max(self._step, 1) - 1], self.noise)
+        self.watch.interrupt(self._interrupted)
+
+    def interrupt(self, time: float) -> None:
+        """The test stood still then, perhaps in a step whose turning points are yet to come."""
+        self._interrupted = time
+        self.watch.interrupt(time)
 
     def feed(self, points: Rows, traces: Iterable[Trace]) -> list[str]:
         """Take the program's next turning points, and the loops kept. Returns new shortfalls."""
@@ -81,7 +91,7 @@ class MeterKeeper:
         if number != self._step:
             news = self.finish()
             self._step, self._step_start, self._references = number, self._reversals, []
-            self.watch = PaceWatch(self._rhythms[number - 1], self.noise)
+            self._watch_step()
         pattern = self._patterns[number - 1]
         self._latest = np.concatenate([self._latest, points[-pattern:]])[-pattern:]
         self._reversals += points.size

@@ -23,6 +23,7 @@ from rigctl.record.writer import RunWriter
 from rigctl.rigs.settings import Mounted, RigSettings
 from rigctl.rows import Outcome, Summary
 from rigctl.running.amendments import Amender
+from rigctl.running.callbacks import Callbacks
 from rigctl.running.hosting import run_promptly, signals_to
 from rigctl.running.recording import RecordKeeper
 
@@ -33,7 +34,13 @@ class PreparedTest:
     """Nothing moves until `conduct`. Raises InputError if the rig cannot run the program."""
 
     def __init__(
-        self, program: Program, settings: RigSettings, seed: int, fast: bool, folder: Path
+        self,
+        program: Program,
+        settings: RigSettings,
+        seed: int,
+        fast: bool,
+        folder: Path,
+        callbacks: Callbacks,
     ) -> None:
         """`program` is the one that the test began with."""
         self._whole_rig = settings.capabilities()
@@ -49,7 +56,8 @@ class PreparedTest:
         streaming = VirtualPlayer if isinstance(self.rig, Looping) else Player
         paced = GeneratingPlayer if self.capabilities.generator_frequency else streaming
         self.player = (FastPlayer if fast else paced)(program, self.capabilities)
-        self.keeper = RecordKeeper(self.player, self.rig, fast=fast)
+        self.keeper = RecordKeeper(self.player, self.rig, callbacks, fast=fast)
+        self._callbacks = callbacks
         self.warnings: list[str] = []
 
     def _require_ideal(self, program: Program) -> None:
@@ -95,7 +103,8 @@ class PreparedTest:
         self, writer: RunWriter, about: About, console: Console | None, checkpoint: State
     ) -> Run:
         """Run the test to its end."""
-        console, keeper = console or Console(), self.keeper
+        attended, console, keeper = console is not None, console or Console(), self.keeper
+        self._callbacks.attach(console, real_time=self.capabilities.real_time, attended=attended)
         for warning in self.warnings:
             keeper.event("warning", warning)
         amender = Amender(self.player.program, self.checked, lambda: keeper.summary, keeper.queue)
@@ -105,7 +114,9 @@ class PreparedTest:
             console.propose = amender.propose
             try:
                 run_promptly(Controller(self.player, self.rig, keeper, console).run(checkpoint))
+                keeper.finish_calls()
             finally:
+                self._callbacks.caller.close()
                 console.propose = None
                 try:
                     recorder.close()

@@ -1,5 +1,6 @@
 """Keeping the record and the status of a running test."""
 
+import math
 import time
 from collections import deque
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from rigctl.analysis import failure
+from rigctl.analysis.cycles import input_column
 from rigctl.arrays import Rows, State, nest, unnest
 from rigctl.checks.check import Check
 from rigctl.control.console import Console, Readings
@@ -17,6 +19,7 @@ from rigctl.control.setup import Setup
 from rigctl.control.states import Phase
 from rigctl.prediction.remaining_life import RemainingLife
 from rigctl.program.amendment import changeable
+from rigctl.program.pauses import Pause
 from rigctl.program.wave import Control
 from rigctl.record.layout import About
 from rigctl.record.reader import Run
@@ -25,9 +28,12 @@ from rigctl.record.writer import Entry, now
 from rigctl.rigs.protocol import STRAIN, Restorable, Rig
 from rigctl.rows import POINT, TRACE, Event, Outcome, Summary, input_rows, unmeasured
 from rigctl.running.amendments import Change
+from rigctl.running.callbacks import Callbacks
+from rigctl.running.new_cycles import NewCycles
 from rigctl.running.status import SHOWN_SAMPLES, StatusKeeper
 
 _LAST_LOOPS_EVERY = 10.0  # s
+_NO_POINTS = np.empty(0, POINT)
 _AMENDABLE = (Phase.HOLDING, Phase.RUNNING)
 
 
@@ -41,15 +47,18 @@ def _noise_by_control(setup: Setup) -> dict[Control, float]:
 class RecordKeeper:
     """The controller's listener: sums damage, hands entries to the recorder, shows the status."""
 
-    def __init__(self, player: Player, rig: Rig, *, fast: bool = False) -> None:
-        self._player, self._rig = player, rig
+    def __init__(self, player: Player, rig: Rig, callbacks: Callbacks, *, fast: bool) -> None:
+        self._player, self._rig, self._callbacks = player, rig, callbacks
+        self._cycles = NewCycles(player.program.uncounted_steps) if callbacks.on_cycle else None
+        if callbacks.on_cycle and not player.capabilities.real_time:
+            player.sequencer.chunk = 1  # So that an answer takes effect at the next tip.
         self._life = RemainingLife(player.program, gate=8 * player.capabilities.strain_noise)
         self._status = StatusKeeper(player.program, player.capabilities, fast=fast)
         self.summary = Summary(
             simulated=player.capabilities.simulated, lives=self._life.lives(1, 0.0)
         )
         self._new_events: list[Event] = []
-        self._excursions = np.empty(0, POINT)
+        self._excursions = _NO_POINTS
         self._started = self._concluded = False
         self._changes: deque[tuple[Change, str]] = deque()
         self._amended = False  # since the last entry
@@ -77,6 +86,8 @@ class RecordKeeper:
             if format_1.is_format_1(state):
                 failure.catch_up(self._player.core.failure, record.point_chunks())
         self.summary = replace(record.summary, outcome=None, cause="")
+        if self._cycles:
+            self._cycles.skip(record.point_chunks(), record.modulus)
         self._status.restore(unnest("trend", checkpoint), record.events, record.iter_traces())
 
     def queue(self, change: Change, source: str) -> None:
@@ -99,6 +110,49 @@ class RecordKeeper:
         name = program.steps[number - 1].name
         self._console.changeable = changeable(program, number)
         self.event("step", f"{number}: {name}" if name else str(number))
+
+    def look(self) -> int:
+        """On virtual time, call `on_cycle` now. Returns the turning points past its answer."""
+        return 0 if self._player.capabilities.real_time else self._call(self._player.peek())
+
+    def _call(self, peeked: Rows = _NO_POINTS) -> int:
+        if not self._cycles:
+            return 0
+        material = self._player.program.material
+        modulus = self._player.sequencer.modulus or (material.modulus if material else math.nan)
+        return self._cycles.hand_over(peeked, modulus, self._pass_on)
+
+    def _pass_on(self, rows: Rows) -> int:
+        pairs = zip(self._player.capabilities.inputs, self._player.inputs, strict=True)
+        read = {input_column(each.name, each.unit): value for each, value in pairs}
+        columns = (input_column(*named) for named in self._about.inputs.items())
+        return self._callbacks.cycles(rows, {name: read.get(name, math.nan) for name in columns})
+
+    def pause(self, pause: Pause, cycle: int) -> None:
+        """Note that a pause begins, and call `on_pause`."""
+        where = "zero load" if pause.at == "zero" else f"the {pause.at}"
+        self.event("pause", f"at {where} of cycle {cycle:,}")
+        time, strain, stress, stroke = self._player.core.now.tolist()
+        facts = {"cycle": cycle, "at": pause.at, "time_s": time, "strain": strain}
+        load = stress * self._player.program.specimen.section
+        self._callbacks.pause(
+            pause, facts | {"stress_MPa": stress, "load_N": load, "stroke_mm": stroke}
+        )
+
+    def finish_calls(self) -> None:
+        """The test has ended. Give `on_cycle` the last rows, and record what comes of it."""
+        outcome, callbacks = self.summary.outcome, self._callbacks
+        callbacks.ignore_answers()
+        self._call()
+        if self._cycles and outcome in (Outcome.FAILED, Outcome.COMPLETED):
+            self._pass_on(self._cycles.last())
+        if cause := callbacks.finish():
+            if outcome in (Outcome.STOPPED, Outcome.COMPLETED):
+                self.conclude(Outcome.ERROR, cause)
+            else:
+                self.event("warning", cause)
+        if cause or callbacks.warnings:
+            self.collect(Phase.ENDED)
 
     def event(self, kind: str, message: str) -> None:
         """Note something that has happened."""
@@ -130,6 +184,11 @@ class RecordKeeper:
         self._started = self._started or phase != Phase.ENDED
         entry = self._take() if self._started and not self._concluded else Entry(self.summary)
         self._concluded = self.summary.outcome is not None
+        if self._player.capabilities.real_time:
+            self._call()
+            self._callbacks.caller.watch(held=phase == Phase.HOLDING)
+        while self._callbacks.warnings:
+            self.event("warning", self._callbacks.warnings.popleft())
         events, self._new_events = self._new_events, []
         program, self._amended = self._player.program if self._amended else None, False
         self._recorder.submit(
@@ -153,6 +212,8 @@ class RecordKeeper:
         player, progress, outcome = self._player, self._player.place, self.summary.outcome
         samples = player.loops.new_samples(player.sequencer.step)
         points, traces = player.take()
+        if self._cycles:
+            self._cycles.take(points)
         meters = self._status.meters
         meters.noise |= _noise_by_control(player.core.setup)
         shortfalls = meters.feed(points, traces) + (meters.finish() if outcome else [])

@@ -19,7 +19,7 @@ from rigctl.running.meters import MeterKeeper
 
 SHOWN_SAMPLES = 1500
 _SHOWN_EVENTS, _SHOWN_WARNINGS = 20, 5
-_PAUSES = ("hold", "continue", "resume")
+_PAUSES = ("hold", "continue", "resume", "pause")
 
 
 class StatusKeeper:
@@ -59,7 +59,7 @@ class StatusKeeper:
         if event.kind == "warning" and event.message not in self._warnings:
             self._warnings = (*self._warnings, event.message)[:_SHOWN_WARNINGS]
         if event.kind in _PAUSES:
-            self.meters.watch.interrupt(event.time)
+            self.meters.interrupt(event.time)
             self._paced_from = None
 
     def status(

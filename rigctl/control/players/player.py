@@ -96,6 +96,11 @@ class Player:
         correction.offset += correction.gain * (setup.zero[channel] - before) * setup.scale[channel]
         self.stand(sample, channel, level)
 
+    def end_at_tip(self, direction: float) -> None:
+        """The program's last move went that way. A way back from there leads to no tip."""
+        if self.core.path.direction == -direction:
+            self.core.target.step = 0
+
     def read_input(self, name: str) -> tuple[Input, float]:
         """A further input, and its latest reading."""
         pairs = zip(self.limited_inputs, self.inputs, strict=True)

@@ -6,16 +6,19 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rigctl.analysis.stable import stable_peaks
-from rigctl.arrays import Rows, State
+from rigctl.arrays import Rows, State, nest, unnest
 from rigctl.control.core import Place
 from rigctl.control.steps.decisions import Decision, Soak, judge_modulus, judge_stability
+from rigctl.control.steps.pausing import Pausing
+from rigctl.program.pauses import Pause
 from rigctl.program.program import Program
 from rigctl.program.rules import ModulusCheck, UntilStable, Wait
 from rigctl.program.wave import SEGMENT, Step, Wave
-from rigctl.rigs.protocol import Input
+from rigctl.rigs.protocol import Capabilities, Input
 from rigctl.rows import POINT, Outcome
 
 NO_SEGMENTS = np.empty(0, SEGMENT)
+_SETTLING_LAGS, _LEAST_SETTLING = 5, 0.05  # before a pause; the second in s
 _AVERAGED = 10  # turning points, for measured levels
 
 
@@ -28,9 +31,17 @@ class StepListener(Protocol):
     def event(self, kind: str, message: str) -> None:
         """Note something that has happened."""
 
+    def look(self) -> int:
+        """See the turning points so far. Returns how many came after one that was answered."""
+
+    def pause(self, pause: Pause, cycle: int) -> None:
+        """Note that a pause begins."""
+
 
 class Controlled(Protocol):
     """What the steps need of the running test."""
+
+    capabilities: Capabilities
 
     def begin_step(self) -> None:
         """Make ready for the step that the place now names."""
@@ -50,6 +61,9 @@ class Controlled(Protocol):
     def zero_again(self) -> None:
         """Take the specimen at rest as new, as at the start."""
 
+    def end_at_tip(self, direction: float) -> None:
+        """The program's last move went that way. A way back from there leads to no tip."""
+
 
 class Ending(NamedTuple):
     """Why there are no more segments."""
@@ -62,7 +76,7 @@ class Sequencer:
     """Hands out segments up to the next decision, and takes it when asked for more."""
 
     def __init__(self, program: Program, place: Place, chunk: int) -> None:
-        self.program, self._place, self._chunk = program, place, chunk
+        self.program, self._place, self.chunk = program, place, chunk
         self.listener: StepListener | None = None
         self.ending: Ending | None = None
         self.modulus: float | None = None
@@ -72,6 +86,7 @@ class Sequencer:
         self._peaks = (math.nan, math.nan)  # MPa, for measured levels
         self._points = np.empty(0, POINT)  # the latest of this step
         self._soak: Soak | None = None
+        self._pausing = Pausing()
 
     @property
     def step(self) -> Step:
@@ -95,6 +110,26 @@ class Sequencer:
 
     def next(self, test: Controlled) -> Rows:
         """The segments from the present position on; none if the test has an `ending`."""
+        if self.listener:
+            self.listener.look()
+        if not self.program.pause:
+            return self._programmed(test)
+        place, pausing, pauses = self._place, self._pausing, self.program.pause
+        settling = max(_SETTLING_LAGS * test.capabilities.lag, _LEAST_SETTLING)
+        pausing.catch_up(place, self.block, counted=self.step.counted)
+        while not (stage := pausing.stage(pauses, settling)):
+            segments = self._programmed(test)
+            last = bool(self.ending and self.ending.outcome == Outcome.COMPLETED)
+            count = pausing.before(segments, pauses, place, last=last or not self.step.counted)
+            if count is not None:
+                if last:
+                    test.end_at_tip(pausing.heading)
+                return segments[:count]
+        if stage.pause and self.listener:
+            self.listener.pause(stage.pause, pausing.cycle)
+        return stage.segment
+
+    def _programmed(self, test: Controlled) -> Rows:
         place = self._place
         while not self.ending:
             if self._begun != place.step:
@@ -105,7 +140,7 @@ class Sequencer:
             if (before_runout := self._before_runout()) <= 0:
                 self.ending = Ending(Outcome.COMPLETED, "run-out")
             elif (left := self._before_decision(test)) > 0:
-                count = int(min(left, before_runout, self._chunk))
+                count = int(min(left, before_runout, self.chunk))
                 return self.block.take(int(place.position) % self.step.block.size, count)
             elif not self.ending:
                 self._next_step(test)
@@ -209,7 +244,8 @@ class Sequencer:
     def state(self) -> State:
         """What `restore` needs, beside the place."""
         values = [self._begun, self._cycles_before, self.modulus or math.nan, *self._peaks]
-        return {"values": np.array(values), "points": self._points.view(np.uint8)}
+        state = {"values": np.array(values), "points": self._points.view(np.uint8)}
+        return state | (nest("pausing", self._pausing.state()) if self.program.pause else {})
 
     def restore(self, state: State) -> None:
         """Carry on from a saved state, and from the place as it now is."""
@@ -223,3 +259,5 @@ class Sequencer:
         self._begun, self._peaks = int(begun), (high, low)
         self.modulus = modulus if math.isfinite(modulus) else None
         self._points = state["points"].view(POINT)
+        if self.program.pause:
+            self._pausing.restore(unnest("pausing", state))
