@@ -17,6 +17,7 @@ from rigctl.cli import (
     count,
     export,
     fit,
+    lab,
     materials,
     predict,
     profiles,
@@ -44,6 +45,7 @@ def _options(version: VersionOption = False) -> None:
     """Run, simulate and predict axial fatigue tests."""
 
 
+app.command()(lab.lab)
 app.command()(run.run)
 app.command()(run.resume)
 app.command()(predict.predict)

@@ -1,13 +1,12 @@
 import http.client
 import json
 import os
-import shutil
 import signal
 import socket
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from helpers.bench import sine_step, write_program
 from helpers.broker import running, until
@@ -16,18 +15,6 @@ from rigctl.views.remote.options import Listen, Remote
 
 PAGE = Remote(Listen.parse("0"))
 MARKUP = "<img src=x onerror=alert(1)> & <b>bold</b>"
-
-
-@pytest.fixture
-def page():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed; .ci/run installs it")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-        expect.set_options(timeout=30_000)
-        yield browser.new_page(viewport={"width": 390, "height": 800})
-        browser.close()
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
