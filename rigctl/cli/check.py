@@ -43,7 +43,7 @@ def check(
     assignments: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Set a program against a rig's limits, without moving it."""
+    """Compare a program with a rig's limits. Nothing moves."""
     from rigctl.jobs.check import check_program
     from rigctl.program.load import load_program
     from rigctl.rigs.protocol import Channel

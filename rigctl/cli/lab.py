@@ -13,14 +13,15 @@ from rigctl.errors import InputError, Stopped
 
 def lab(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Of the lab's programs, rig files and runs.")
+        Path, typer.Argument(metavar="[FOLDER]", help="The lab's programs, rig files and runs.")
     ] = Path(),
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="0 is any free one.")
+        int,
+        typer.Option(metavar="N", min=0, max=65535, help="The page's port; 0 takes a free one."),
     ] = 0,
     as_json: JsonOption = False,
 ) -> None:
-    """Serve a page, to this computer only, from which tests are set up, started and reported."""
+    """Serve the lab's page, to set up, start and report tests."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; make it first")
 

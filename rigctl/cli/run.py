@@ -33,7 +33,9 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the run goes. [default: in runs/]")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Of the virtual specimen.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="Each seed gives another virtual specimen.")
+    ] = 0,
     fast: Annotated[
         bool, typer.Option("--fast", help="Simulate on an ideal servo, from peak to peak.")
     ] = False,

@@ -16,17 +16,20 @@ if TYPE_CHECKING:
 
 def runs(
     folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="It is searched with all folders below it.")
+        Path, typer.Argument(metavar="[FOLDER]", help="Runs are looked for here and below.")
     ] = Path(),
-    specimen: Annotated[str, typer.Option(metavar="TEXT", help="Part of its name.")] = "",
-    program: Annotated[str, typer.Option(metavar="TEXT", help="Part of its name.")] = "",
+    specimen: Annotated[
+        str, typer.Option(metavar="TEXT", help="Part of the specimen's name.")
+    ] = "",
+    program: Annotated[str, typer.Option(metavar="TEXT", help="Part of the program's name.")] = "",
     outcome: Annotated[
-        list[str] | None, typer.Option(metavar="WORD", help="Such as failed. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="WORD", help="An outcome, such as failed. May be repeated."),
     ] = None,
     since: Annotated[str, typer.Option(metavar="DATE", help="Started on that day or later.")] = "",
     until: Annotated[str, typer.Option(metavar="DATE", help="Started on that day or before.")] = "",
     search: Annotated[
-        str, typer.Option(metavar="WORDS", help="In any field, such as the operator or the batch.")
+        str, typer.Option(metavar="WORDS", help="Words in any field, such as the batch.")
     ] = "",
     as_json: JsonOption = False,
 ) -> None:

@@ -19,7 +19,7 @@ def selftest(
     yes: Annotated[bool, typer.Option("--yes", help="The device is wired as described.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Prove a device that is wired to itself, away from the machine."""
+    """Test a device that is wired to itself, away from the machine."""
     from rigctl.jobs.selftest import selftest as run_selftest
     from rigctl.rigs.settings import load_rig
     from rigctl.selftest.findings import Finding

@@ -9,17 +9,15 @@ from rigctl.cli.common import System, parse_settings, print_json, quantity
 from rigctl.cli.fit import as_document, as_read, design_of, series_name, step_of, tell
 from rigctl.errors import InputError
 
-PANEL = "For a series, as in `rigctl fit`"
+_AS_IN_FIT = "For a series; see rigctl fit --help."
 SourcesArgument = Annotated[
     list[Path] | None,
     typer.Argument(metavar="RUN...", help="A run; or many runs or a table of lives, as a series."),
 ]
-TextOption = Annotated[str | None, typer.Option(metavar="VALUE", rich_help_panel=PANEL)]
-FileOption = Annotated[Path | None, typer.Option(metavar="FILE", rich_help_panel=PANEL)]
-RatioOption = Annotated[float | None, typer.Option(metavar="R", rich_help_panel=PANEL)]
-SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", rich_help_panel=PANEL)
-]
+TextOption = Annotated[str | None, typer.Option(metavar="VALUE", help=_AS_IN_FIT)]
+FileOption = Annotated[Path | None, typer.Option(metavar="FILE", help=_AS_IN_FIT)]
+RatioOption = Annotated[float | None, typer.Option(metavar="R", help=_AS_IN_FIT)]
+SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help=_AS_IN_FIT)]
 
 
 class Options(NamedTuple):

@@ -52,7 +52,7 @@ def setup(
         ),
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Of the probe. [default: RIG-probe.png]")
+        Path | None, typer.Option(metavar="FILE", help="The probe's plot. [default: RIG-probe.png]")
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Zero or probe without asking.")] = False,
     units: UnitsOption = System.SI,

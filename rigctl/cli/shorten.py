@@ -21,7 +21,7 @@ from rigctl.errors import InputError
 def shorten(
     program: ProgramArgument,
     keep: Annotated[
-        str, typer.Option(metavar="SHARE", help='Of the predicted damage, such as "95 %".')
+        str, typer.Option(metavar="SHARE", help='The share of damage to keep, such as "95 %".')
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the new program (.toml).")

@@ -42,7 +42,8 @@ class Launcher:
         choice = choice or self.choice_of(run)
         for earlier in self.tests():
             if earlier["state"] in _NEED_NO_ATTENTION:
-                self.clear(Path(earlier["run"]))
+                with suppress(InputError, OSError):  # Its process may only be about to end.
+                    self.clear(Path(earlier["run"]))
         with _file(run, "out").open("wb") as output, _file(run, "log").open("wb") as log:
             self._children[run] = child = commands.start(arguments, output, log)
         note = {
