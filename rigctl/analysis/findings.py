@@ -136,6 +136,12 @@ class FailureSearch:
         """Take the next POINT rows."""
         _search(self._search, cast("Many[Point]", np.require(points, None, ["C", "W"])))
 
+    def stiffness(self, column: str) -> float:
+        """As it is judged by now: of the larger cycles, and smoothed. `column` is a finding's."""
+        failure = self._search.failure
+        line = (failure.stroke if column == "peak_stiffness_N_mm" else failure.strain).stiffness
+        return float(line.smooth) if line.count else math.nan
+
     @property
     def finding(self) -> Finding | None:
         """By the rows so far."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from rigctl.arrays import Floats
 
 OFFSET = 0.002
 
-_ELASTIC = 0.1, 0.4  # of the yield strength: above the seating of the grips, below any bend
+_SEATED, _WIDTH = 0.1, 0.3  # of the yield strength: where the elastic line begins, and its length
+_STARTS = [n / 20 for n in range(11)]  # likewise: where it may begin, above a toe
+_LEAST_TOE = 0.005  # of the elastic strain
 _YIELD_DROP = 0.02  # of the stress
 _BROKEN = 0.1  # of the strength
 
@@ -48,12 +51,13 @@ def tension(strain: Floats, stress: Floats, *, broke: bool) -> Tension | None:
     modulus = origin = strength = at = upper = math.nan
     scale = stress[top]
     for _ in range(3):  # The elastic range follows from the yield strength, and that from it.
-        line = _elastic_line(strain[: top + 1], stress[: top + 1], scale)
-        if line is None:
+        pull = strain[: top + 1], stress[: top + 1]
+        low = max(_toe(*pull, scale), _SEATED) if strength > 0 else _SEATED
+        if (line := _line(*pull, low * scale, (low + _WIDTH) * scale)) is None:
             break
-        modulus, origin = line
+        modulus, origin = 1 / line.compliance, line.origin
         plastic = strain - origin - stress / modulus
-        past = int(np.argmax((plastic >= OFFSET) & (stress > _ELASTIC[0] * scale)))
+        past = int(np.argmax((plastic >= OFFSET) & (stress > low * scale)))
         if not past:
             break
         pair = slice(past - 1, past + 1)
@@ -74,15 +78,53 @@ def tension(strain: Floats, stress: Floats, *, broke: bool) -> Tension | None:
     )
 
 
-def _elastic_line(strain: Floats, stress: Floats, scale: float) -> tuple[float, float] | None:
-    low, high = (share * scale for share in _ELASTIC)
+def without_toe(strain: Floats, stress: Floats) -> tuple[Floats, float] | None:
+    """The strains of a first pull with its toe put on the elastic line, and the toe's top stress.
+
+    The toe is the start, while the grips and the extensometer seat. None if there is none.
+    """
+    if not (found := tension(strain, stress, broke=False)) or math.isnan(found.modulus):
+        return None
+    scale = found.yield_strength if found.yield_strength > 0 else float(stress.max())
+    top = max(bent := _toe(strain, stress, scale), _STARTS[1])
+    if (line := _line(strain, stress, top * scale, (top + _WIDTH) * scale)) is None:
+        return None
+    straight, count = line.origin + line.compliance * stress, int(np.argmax(stress >= top * scale))
+    least = _LEAST_TOE * (1 if bent else 2) * line.compliance  # A rounded curve misses zero too.
+    if abs(strain[0] - straight[0]) < max(least, 3 * (top + _WIDTH / 2) * line.doubt) * scale:
+        return None
+    return np.append(straight[:count], strain[count:]), top * scale
+
+
+class _Line(NamedTuple):
+    compliance: float
+    origin: float
+    doubt: float
+    """The standard error of the compliance."""
+
+
+def _line(strain: Floats, stress: Floats, low: float, high: float) -> _Line | None:
     rising = slice(0, max(int(np.argmax(stress > high)), 1))
     inside = (stress[rising] >= low) & np.isfinite(strain[rising])
     x, y = stress[rising][inside], strain[rising][inside]
     if x.size < 2 or np.ptp(x) == 0:
         return None
-    compliance, origin = np.polyfit(x, y, 1)  # Strain is the noisier of the two.
-    return (float(1 / compliance), float(origin)) if compliance > 0 else None
+    compliance, origin = np.polyfit(x, y, 1).tolist()  # Strain is the noisier of the two.
+    misses = y - origin - compliance * x
+    scatter = math.sqrt(misses @ misses / (x.size - 2)) if x.size > 2 else math.inf
+    doubt = scatter / float(x.std()) / math.sqrt(x.size)
+    return _Line(compliance, origin, doubt) if compliance > 0 else None
+
+
+def _toe(strain: Floats, stress: Floats, scale: float) -> float:
+    """The share of the yield strength from which the curve is as straight as it gets."""
+    lines = [_line(strain, stress, low * scale, (low + _WIDTH) * scale) for low in _STARTS]
+    pairs = [(low, a, b) for low, a, b in zip(_STARTS, lines, lines[2:], strict=False) if a and b]
+    bends = [abs(one.compliance / other.compliance - 1) for _, one, other in pairs]
+    for (low, _, other), bend in zip(pairs, bends, strict=True):
+        if bend <= min(bends) + max(_LEAST_TOE, 2 * other.doubt / other.compliance):
+            return low
+    return 0.0
 
 
 def _last_flowing(strain: Floats, stress: Floats, furthest: int) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from rigctl.analysis.cleaning import Cleaned, clean, clean_rows
 from rigctl.analysis.doubts import about_transducers
 from rigctl.analysis.samples.stored_cycles import tips_between_gaps
+from rigctl.analysis.tension import without_toe
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
 from rigctl.fatigue.turning import turning_indices
@@ -175,6 +176,7 @@ def _prepare(record: Record, failed: bool) -> Record:
     if turns.size == 2 and turns[0] < top and abs(stress[-1]) < _NECKED * abs(stress[top]):
         turns = np.array([turns[0], top])
         notes.append("the necking after the largest stress is left out")
+    strain = _without_toe(strain, stress, turns, notes)
     kept = turns.size
     if kept > 8 and (failed or _ends_cracked(strain[turns], stress[turns])):
         kept //= 2
@@ -189,6 +191,21 @@ def _prepare(record: Record, failed: bool) -> Record:
     strain, stress, turns = strain[chosen], stress[chosen], np.searchsorted(chosen, turns)
     strain, stress, turns = monotonic(strain, stress, turns)
     return replace(record, strain=strain, stress=stress, turns=turns)
+
+
+def _without_toe(strain: Floats, stress: Floats, turns: Turns, notes: list[str]) -> Floats:
+    """The model starts from the unloaded specimen, so a toe would bend all of its elastic line."""
+    largest, end = np.abs(stress).max(), int(turns[min(1, turns.size - 1)]) + 1
+    sign = np.sign(stress[end - 1])
+    if abs(stress[0]) > 0.1 * largest or abs(stress[end - 1]) < largest / 2:
+        return strain
+    if not (found := without_toe(sign * strain[:end], sign * stress[:end])):
+        return strain
+    notes.append(
+        f"the toe of the first loading, below {found[1]:.3g} MPa, is put on its elastic line"
+    )
+    straight: Floats = np.append(sign * found[0], strain[end:])
+    return straight - float(straight[0] - strain[0])
 
 
 def _shares(turns: Turns) -> list[tuple[int, int]]:

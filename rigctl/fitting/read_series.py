@@ -10,9 +10,11 @@ from rigctl.fitting.read_record import Record, read_record
 from rigctl.fitting.run_specimen import names_of, specimen_of
 from rigctl.formats.lives.columns import STRAINS, Quantity
 from rigctl.formats.lives.layout import find_layout
+from rigctl.formats.lives.outcomes import OUTSIDE
 from rigctl.formats.lives.read import LeftOut, Lives, read_lives
 from rigctl.formats.plan import Plan
 from rigctl.record.reader import Run, is_run, open_run
+from rigctl.rows import Outcome
 
 _LARGEST_TABLE = 2**20  # bytes
 _MOST_ALIKE = 30  # rows of a table that may begin with two equal lives, as run-outs have
@@ -120,4 +122,7 @@ def _add_run(series: Lives, run: Run, name: str) -> None:
         series.warnings.append(f"{called} {found.reason}, and is left out")
     else:
         series.specimens.append(found)
-        series.warnings += [f"{called} {found.remark}"] * bool(found.remark)
+        advice = "; `rigctl annotate --invalid` keeps it out" * (OUTSIDE in found.remark)
+        if run.summary.outcome == Outcome.TRIPPED:
+            advice = "; if it broke, say so with `rigctl annotate --failed`"
+        series.warnings += [f"{called} {found.remark}{advice}"] * bool(found.remark)

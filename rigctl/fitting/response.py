@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rigctl.arrays import Floats
+from rigctl.fitting.modulus_checks import about_the_modulus
 from rigctl.fitting.response_checks import SOFTEST, doubts, drift, unloading_slope
 from rigctl.fitting.response_problem import BOUNDS, Guess, Held, Problem
 from rigctl.material.model import Model
@@ -100,6 +101,7 @@ def fit_response(
         notes.append("the record has no full cycle, so it gives one curve only")
     modelled = Model(material).by_strain(path := record.path(best))
     warnings += doubts(strain, stress, modelled, turns, material.modulus)
+    warnings += about_the_modulus(record, best)
     tables = {"modulus": f"{material.modulus} MPa", **tables}
     return ResponseFit(tables, path, stress, modelled, turns, material, notes, warnings)
 

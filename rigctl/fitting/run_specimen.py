@@ -1,13 +1,13 @@
 """What happened to the specimen of one run, as a series must take it."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from rigctl import units
+from rigctl.formats.lives.outcomes import OUTSIDE, outside_gauge
 from rigctl.formats.lives.read import LeftOut
 from rigctl.material.specimens import Level, Specimen
 from rigctl.record import results
@@ -19,12 +19,6 @@ from rigctl.rows import Outcome
 _MAIN_STAGE = 0.9  # of the cycles
 _SAME_LOOP = 0.03  # of the amplitude
 _LEVELS = "max", "min", "amplitude", "mean", "ratio"
-_INSIDE = re.compile(r"(?i)\b(?:inside|within|in the gauge)")
-_OUTSIDE = re.compile(
-    r"(?i)(?<!not )\b(?:outside|out of|beyond|not (?:in|inside|within)\b|außerhalb)"
-    r"|\b(?:in|at|near) (?:the |a |an )?(?:\w+ )?(?:grip|shoulder|thread|fillet|radius|knife)"
-    r"|^\W*(?:grip|shoulder|thread|fillet|radius|knife)"
-)
 
 
 def names_of(runs: Sequence[Run]) -> list[str]:
@@ -78,13 +72,8 @@ def specimen_of(run: Run, name: str) -> Specimen | LeftOut:
                 "shows no failure" if run.about.analysed else f"is {summary.outcome or 'not over'}"
             )
             remarks.append(f"{how}, and counts as a run-out at {math.ceil(cycles):,}")
-        if summary.outcome == Outcome.TRIPPED:
-            remarks.append("if it broke, say so with `rigctl annotate --failed`")
     if failed and _broke_outside(run):
-        remarks.append(
-            "broke outside the gauge length, so its life may be too short; `rigctl annotate "
-            "--invalid` keeps it out"
-        )
+        remarks.append(OUTSIDE)
     loop = main.loop
     program = run.latest_program if changed and main.until > changed.until else run.program
     return Specimen(
@@ -118,9 +107,8 @@ def _goes_on_alike(run: Run, main: Stage, later: Stage) -> bool:
 
 def _broke_outside(run: Run) -> bool:
     """The operator, who saw the specimen, knows better than the controller."""
-    if _OUTSIDE.search(seen := run.details.get("fracture", "")):
-        return True
-    return "outside the gauge" in run.summary.cause and not _INSIDE.search(seen)
+    seen = outside_gauge(run.details.get("fracture", ""))
+    return bool(outside_gauge(run.summary.cause)) if seen is None else seen
 
 
 def _levels(tables: list[dict[str, Any]], step: int) -> tuple[Level, ...]:

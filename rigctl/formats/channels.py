@@ -70,7 +70,7 @@ def _read(sheet: Sheet, plan: Plan) -> Channels:
     for name in measured:
         if signals[name].size != size:
             rows = columns[name][0].numbers.size, first.numbers.size
-            why = "the last row has a gap; repair or remove it"
+            why = f"{first.place(rows[1] - 1)}, the last, has a gap; repair or remove it"
             if rows[0] != rows[1]:
                 why = f"they have {rows[0]:,} and {rows[1]:,} rows"
             raise InputError(

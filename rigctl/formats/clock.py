@@ -34,7 +34,7 @@ class Course(Enum):
 
 
 def course(column: Column) -> tuple[Course, int]:
-    """With the first row that is out of order. Cells without a number are passed over."""
+    """With the first row that is lower than the one before. Cells without a number are passed over."""
     rows = np.flatnonzero(np.isfinite(column.numbers))
     values = column.numbers[rows]
     if rows.size < max(2, column.numbers.size / 2) or not np.ptp(values):
@@ -44,9 +44,8 @@ def course(column: Column) -> tuple[Course, int]:
     padded = np.concatenate([[-np.inf], values, [np.inf]])
     too_high, too_low = padded[falls] <= values[falls + 1], values[falls] <= padded[falls + 3]
     rare = falls.size <= 1 + rows.size // 200 < np.count_nonzero(np.diff(values) > 0)
-    if rare and (too_high | too_low).all():
-        return Course.SPOILT, int(rows[falls[0] + too_low[0]])
-    return Course.GOES_BACK, int(rows[falls[0] + 1])
+    spoilt = rare and (too_high | too_low).all()
+    return Course.SPOILT if spoilt else Course.GOES_BACK, int(rows[falls[0] + 1])
 
 
 def rising(column: Column, what: str) -> Floats:
@@ -54,8 +53,8 @@ def rising(column: Column, what: str) -> Floats:
     how, row = course(column)
     if how in (Course.SPOILT, Course.GOES_BACK):
         raise InputError(
-            f"{column.source}: column {column.name!r} is no {what}: it does not rise in "
-            f"{column.place(row)}; repair it, or mark the column as unused in a --plan"
+            f"{column.source}: column {column.name!r} is no {what}: it does not rise from "
+            f"{column.place(row - 1)} to {column.place(row)}; repair it, or mark the column as unused in a --plan"
         )
     if not np.ptp(column.values):
         raise InputError(f"{column.source}: column {column.name!r} is no {what}: it does not rise")

@@ -13,7 +13,7 @@ from rigctl.analysis.findings import FailureSearch, Finding
 from rigctl.analysis.half_life import HalfLife
 from rigctl.analysis.loading import becomes_constant
 from rigctl.analysis.tension import Tension, tension
-from rigctl.arrays import Rows
+from rigctl.arrays import Floats, Rows
 from rigctl.program.program import Program
 from rigctl.program.wave import Control
 from rigctl.record.packing import joined
@@ -22,6 +22,7 @@ from rigctl.rows import POINT, TRACE, Outcome
 
 _USUAL_DROPS = 0.1, 0.25, 0.5
 _MOST_SAMPLES = 200_000
+_JUDGED = 300  # values of a criterion's curve, and as many again near its end
 _AROUND = 16  # turning points on either side of an amendment, some of them an interruption's
 _SAME_LEVEL = 0.002  # of the range
 _SAME_TIME = 1e-3  # s
@@ -234,6 +235,24 @@ def failure_by(run: Run, program: Program) -> Finding | None:
     for points in _counted_points(run):
         search.feed(points)
     return search.finding
+
+
+def judged_stiffness(run: Run, finding: Finding) -> tuple[Floats, Floats]:
+    """Cycles, and the stiffness that the criterion saw at each, until it was met."""
+    end = finding.reversal
+    spread = np.linspace(1, end, _JUDGED), end + 1 - np.geomspace(1, end, _JUDGED)
+    marks, values, seen = np.unique(np.round(spread)).astype(int), [], 0
+    search = FailureSearch(run.latest_program, hindsight=False)
+    for points in _counted_points(run):
+        *pieces, rest = np.split(
+            points, marks[(marks > seen) & (marks <= seen + points.size)] - seen
+        )
+        for piece in pieces:
+            search.feed(piece)
+            values.append(search.stiffness(finding.column))
+        search.feed(rest)
+        seen += points.size
+    return marks / 2, np.array(values)
 
 
 def _is_another_machines(run: Run) -> bool:

@@ -77,7 +77,7 @@ _LOAD = r"\bload|\bforce|kraft"
 _OTHER = (
     r"\brate\b|yield|ultimate|strength|\buts\b|first|initial|1st|equiv|\beq\b|predict|calc|\blog"
     r"|transition|frequen|\bcontrol\b(?! .*(?:amp|range))|fracture str|residual|shear|energy"
-    r"|exponent|concentration|coefficient|\bfactor|\bgroup|\bclamp|\bgrip|\bhold|\bdwell"
+    r"|^time\b|exponent|concentration|coefficient|\bfactor|\bgroup|\bclamp|\bgrip|\bhold|\bdwell"
 )
 _LEVELS = {
     Quantity.MEAN: r"\bmean|mittel|\bs?m$",

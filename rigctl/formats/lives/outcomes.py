@@ -39,6 +39,12 @@ _LETTERS = {
     **dict.fromkeys(("r", "o", "s", "c", "nf", "d", "dl", "○", ">", "pass"), Outcome.RUNOUT),
 }
 _VERDICTS = r"\W*(?:test\W)?(?:result|status|outcome|state|ergebnis|r[eé]sultat|event)s?\b"
+_OUTSIDE = (
+    r"(?<!not )\b(?:outside|out of|beyond|not (?:in|inside|within)|ausserhalb)\W+(?:\w+\W+){0,2}"
+    r"(?:gau?ge|gl\b|extensometer|mess)|^\W*outside\W*$|\bogl\b"
+    r"|(?:^\W*|\b(?:in|at|near) (?:\w+ ){0,2})(?:grip|shoulder|thread|fillet|radius|knife)"
+)
+OUTSIDE = "broke outside the gauge length, so its life may be too short"
 REMEDY = "head a column 'runout', with 1 for a run-out and 0 for a failure"
 
 
@@ -56,6 +62,18 @@ def said(words: str) -> Outcome | None:
         alone = re.fullmatch(r"\W*(?:test)?\W*", text.replace(halted[0], ""))
         return Outcome.RUNOUT if alone else Outcome.UNCLEAR
     return Outcome.FAILED if failed else None
+
+
+def outside_gauge(words: str) -> bool | None:
+    """Whether a remark puts a fracture outside the gauge length; None if it does not say where."""
+    text = words.casefold()
+    if re.search(_OUTSIDE, text):
+        return True
+    return (
+        False
+        if re.search(r"\b(?:inside|within|in (?:the )?gau?ge|middle|cent[er]{2})\b", text)
+        else None
+    )
 
 
 def heads_outcomes(heading: str) -> bool:

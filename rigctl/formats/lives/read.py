@@ -9,16 +9,17 @@ import numpy as np
 
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
+from rigctl.formats.cells import Row
+from rigctl.formats.channels import MARK
 from rigctl.formats.lives.columns import STRAINS, Quantity
 from rigctl.formats.lives.guess import plan_lives
-from rigctl.formats.lives.outcomes import REMEDY, Outcome, said
+from rigctl.formats.lives.outcomes import OUTSIDE, REMEDY, Outcome, outside_gauge, said
 from rigctl.formats.lives.runouts import decide
 from rigctl.formats.lives.values import Cells
 from rigctl.formats.plan import UNUSED, Plan, reading_by
 from rigctl.material.specimens import Level, Specimen
 
 _RATIO = re.compile(r"\bR\s*=\s*(-?\d+(?:[.,]\d+)?)")
-_NEEDED_THROUGHOUT = {Quantity.STRAIN, Quantity.STRESS, Quantity.MEAN, Quantity.RATIO}
 _CONDITION = re.compile(r"(?i)material|alloy|steel|werkstoff|temp|environment|orientation|\bkt\b")
 
 
@@ -91,7 +92,7 @@ class _Reader:
             values: list[Any] = [float(column[n]) for column in measured]
             specimen = Specimen(name, float(cycles[n]), bool(runout[n]), *values)
             given = tuple(Level(key, float(column[n]), unit) for key, column, unit in levels)
-            result.specimens.append(replace(specimen, levels=given))
+            result.specimens.append(self._with_remarks(replace(specimen, levels=given), row))
         self._remark_on_the_rest()
         if not result.specimens:
             raise InputError(f"{cells.path} has no row with both an amplitude and a life")
@@ -106,10 +107,23 @@ class _Reader:
             return np.full(len(self._cells.rows), np.nan)
         values = self._cells.values(index, meaning)
         gaps = [str(self._cells.rows[row].line) for row in np.flatnonzero(np.isnan(values))]
-        if gaps and quantity in _NEEDED_THROUGHOUT and len(gaps) < values.size:
+        if gaps and quantity != Quantity.MODULUS and len(gaps) < values.size:
             heading = self._layout.headings[index]
             self._warn(f"{heading!r} has no value in line {', '.join(gaps[:9])}")
         return values
+
+    def _with_remarks(self, specimen: Specimen, row: Row) -> Specimen:
+        """What the words of its row, and the rows above, say of a specimen."""
+        uses = zip(self._uses, row.cells, strict=False)
+        words = [cell for use, cell in uses if use.role in ("remarks", "result")]
+        earlier = [s for s in self._result.specimens if s.name == specimen.name]
+        remark = OUTSIDE * (not specimen.runout and any(map(outside_gauge, words)))
+        if earlier and all(s.runout and s.stress < specimen.stress for s in earlier):
+            remark = "had run out at a lower level, which may have changed its life at this one"
+        if remark:
+            self._warn(f"{specimen.name} {remark}")
+        simulated = any(cell.startswith(MARK) for cell in words)
+        return replace(specimen, remark=remark, simulated=simulated)
 
     def _levels_as_given(self) -> list[tuple[str, Floats, str]]:
         """The stresses or loads in the table's own terms and units."""
@@ -136,9 +150,9 @@ class _Reader:
                 self._warn("not all tests are fully reversed, and no mean stresses are given")
             ratios[:] = np.nan
         amplitude = _either(amplitude, (peak - valley) / 2, peak - mean, peak * (1 - ratios) / 2)
-        if (np.isnan(amplitude) & np.isfinite(peak)).any() and not strained:
+        if (lone := np.flatnonzero(np.isnan(amplitude) & np.isfinite(peak))).size and not strained:
             reason = "a maximum needs a minimum, a mean or a column 'R' beside it, or --ratio"
-            raise self._cells.refusal(self._columns[Quantity.MAX], reason)
+            raise self._cells.refusal(self._columns[Quantity.MAX], reason, int(lone[0]))
         if (wrong := np.flatnonzero((amplitude <= 0) | (ratios == 1))).size:
             line = self._cells.rows[wrong[0]].line
             raise InputError(f"{self._cells.path}: line {line} has no amplitude of stress")

@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from rigctl.analysis.failure import Crack
 from rigctl.arrays import Floats
+from rigctl.record import results
 from rigctl.views.measures import PERCENT, Units
 from rigctl.views.report.axes import against_cycles, at_least, force, level, line, strain, stroke
 from rigctl.views.report.digest import Digest
@@ -47,6 +49,9 @@ def criterion_figure(digest: Digest, sheet: Sheet) -> Figure | None:
         "stroke": ("Stroke range", units.length),
     }[column]
     curves = [(t.cycles, _values(t, column, units) / unit.size) for t in digest.trends]
+    if finding and finding.crack == Crack.STIFFNESS_DROP:
+        at, judged = results.judged_stiffness(digest.run, finding)
+        curves = [(at, judged / unit.size)]
     if not (digest.cyclic and any(np.isfinite(values).any() for _, values in curves)):
         return None
     end, failed = digest.reversals / 2, digest.run.summary.observed_blocks is not None

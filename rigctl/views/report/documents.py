@@ -8,6 +8,7 @@ from rigctl.record.layout import UNKNOWN_AREA, UNKNOWN_SPECIMEN
 from rigctl.record.reader import Run
 from rigctl.units import split
 from rigctl.views.measures import PERCENT, Unit, Units
+from rigctl.views.plan import plan_pairs
 from rigctl.views.report.frame import frame_pairs
 
 Pairs = list[tuple[str, str]]
@@ -36,6 +37,11 @@ def material(run: Run, units: Units) -> Pairs:
 def rig(run: Run, units: Units) -> Pairs:
     """The rig file; empty for another machine's record."""
     return list(_pairs(run.about.rig, units))
+
+
+def plan(run: Run) -> Pairs:
+    """How another machine's file was read; empty for any other run."""
+    return list(plan_pairs(run.plan)) if run.plan else []
 
 
 def method(run: Run, units: Units) -> Pairs:

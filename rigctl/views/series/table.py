@@ -69,7 +69,7 @@ def write_table(path: Path, fit: Fit, lives: Lives, units: Units = SI) -> None:
     columns = numbers(specimens, modulus_of(fit), units)
     rows: list[_Row] = [["Specimen", *columns, "Result", "Set as", "Remarks"]]
     for n, s in enumerate(specimens):
-        values = [float(f"{c[n]:.7g}") if name != "Cycles" else c[n] for name, c in columns.items()]
+        values = [float(f"{c[n]:.6g}") if name != "Cycles" else c[n] for name, c in columns.items()]
         known = [value if math.isfinite(value) else None for value in values]
         remarks = "; ".join(filter(None, ["simulated" * s.simulated, s.remark]))
         rows.append([s.name, *known, "run-out" if s.runout else "failed", as_set(s), remarks])
