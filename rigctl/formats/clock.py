@@ -34,7 +34,7 @@ class Course(Enum):
 
 
 def course(column: Column) -> tuple[Course, int]:
-    """With the first row that is lower than the one before. Cells without a number are passed over."""
+    """With the first row that is lower than the one before. Gaps are passed over."""
     rows = np.flatnonzero(np.isfinite(column.numbers))
     values = column.numbers[rows]
     if rows.size < max(2, column.numbers.size / 2) or not np.ptp(values):
@@ -54,7 +54,8 @@ def rising(column: Column, what: str) -> Floats:
     if how in (Course.SPOILT, Course.GOES_BACK):
         raise InputError(
             f"{column.source}: column {column.name!r} is no {what}: it does not rise from "
-            f"{column.place(row - 1)} to {column.place(row)}; repair it, or mark the column as unused in a --plan"
+            f"{column.place(row - 1)} to {column.place(row)}; repair it, or mark the column as "
+            "unused in a --plan"
         )
     if not np.ptp(column.values):
         raise InputError(f"{column.source}: column {column.name!r} is no {what}: it does not rise")

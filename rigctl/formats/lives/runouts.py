@@ -47,9 +47,7 @@ def decide(cells: Cells, uses: Sequence[Use], cycles: Floats, warn: Callable[[st
                 ends[row] = outcome
     if explicit and Outcome.FAILED in ends and None in ends:
         lines = [str(row.line) for row, end in zip(cells.rows, ends, strict=True) if end is None]
-        warn(
-            f"{headings[explicit[0]]!r} does not say how the test ended in line {', '.join(lines[:9])}"
-        )
+        warn(f"{headings[explicit[0]]!r} gives no outcome in line {', '.join(lines[:9])}")
     if Outcome.RUNOUT in ends:
         return ends
     for heading in unexplained:
