@@ -4,11 +4,15 @@ Only Dowling's lives ship with rigctl. The others are read from a folder (docs/v
 """
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rigctl.formats.lives.read import Lives
+from rigctl.jobs.fit import fit
 from rigctl.material.catalogue import load_material
+from rigctl.material.specimens import Specimen
 from rigctl.program.load import load_program, program_from_resolved
 from rigctl.program.profiles import find_profile
 from rigctl.program.program import Program
@@ -16,6 +20,7 @@ from rigctl.schema import read_toml
 
 _SPECIMEN = {"diameter": "0.25 in", "gauge_length": "0.55 in"}
 _KEYHOLE_MPA_PER_KN = 11.2
+_ZHAO_YIELD = 501.0  # MPa
 _LONG_CRACK = "30 mm"  # The last readings are not given. Little life is left by then.
 # F. A. Conle, MSc thesis, Waterloo 1974. It gives no ultimate strength, so that is a guess.
 _SAE_10B20 = {
@@ -42,6 +47,7 @@ class Case(NamedTuple):
     data_set: str
     program: Program
     observed: float
+    runout: bool = False
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
@@ -108,6 +114,58 @@ def keyhole(folder: Path) -> Iterator[Case]:
         program = _sine(material, {"control": "neuber", "kf": 3} | ends, part=part)
         reversals = float(row["final_count_labelled_reversals"])
         yield Case("Keyhole, constant amplitude", program, reversals / 2)
+
+
+def other_means(folder: Path) -> Iterator[Case]:
+    """Tests at a mean stress, with the S-N curve that `fit` makes of the fully reversed ones."""
+    groups = defaultdict(list)
+    for row in _rows(folder / "mean-stress-lives.csv"):
+        groups[f"{row['set']} {row['group']}"].append(row)
+    for row in _rows(folder / "zhao-7075-lives.csv"):
+        amplitude, mean = float(row["stress_amplitude_MPa"]), float(row["mean_stress_MPa"])
+        if amplitude + mean < _ZHAO_YIELD:
+            row |= {"amplitude_MPa": str(amplitude), "mean_MPa": str(mean)}
+            row["role"] = "fit" if abs(mean) < 0.1 * amplitude else "test"
+            groups["zhao-7075 T651"].append(row | {"E_GPa": "71.7", "Su_MPa": "561"})
+    for name, rows in groups.items():
+        baseline = [
+            Specimen("", float(r["cycles"]), r["runout"] == "1", stress=float(r["amplitude_MPa"]))
+            for r in rows
+            if r["role"] != "test"
+        ]
+        given = {
+            "modulus": f"{rows[0]['E_GPa']} GPa",
+            "ultimate_strength": f"{rows[0]['Su_MPa']} MPa",
+        }
+        material = fit(name, lives=Lives(name, baseline), settings=given).document()
+        for row in (row for row in rows if row["role"] == "test"):
+            levels = {key: f"{row[f'{key}_MPa']} MPa" for key in ("amplitude", "mean")}
+            program = _sine(material, {"control": "stress"} | levels)
+            yield Case(name, program, float(row["cycles"]), row["runout"] == "1")
+
+
+def steels(folder: Path, method: str) -> Iterator[Case]:
+    """Three points of each steel's own curve, with the material that `fit` estimates for it.
+
+    `method` is "hardness", "strength" or "reduction of area".
+    """
+    for row in _rows(folder / "steel-constants.csv"):
+        given = {"modulus": f"{row['E_GPa']} GPa", "ultimate_strength": f"{row['Su_MPa']} MPa"}
+        options: dict[str, Any] = {
+            "hardness": {"hardness": f"{row['HB']} HB"},
+            "strength": {"estimate": "steel"},
+            "reduction of area": {"reduction_of_area": float(row["RA_percent"]) / 100},
+        }
+        if row["HB"] or method != "hardness":
+            material = fit(row["steel"], settings=given, **options[method]).document()
+            sigma_f, b, epsilon_f, c, modulus = (
+                float(row[key]) for key in ("sigma_f_MPa", "b", "epsilon_f", "c", "E_GPa")
+            )
+            for life in (1e3, 1e4, 1e5):
+                strain = sigma_f / (1e3 * modulus) * (2 * life) ** b + epsilon_f * (2 * life) ** c
+                yield Case(
+                    method, _sine(material, {"control": "strain", "amplitude": strain}), life
+                )
 
 
 def all_cases(folder: Path | None) -> list[Case]:

@@ -11,13 +11,13 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from numpy.typing import NDArray
 
-from benchmarks.published_tests import OTHER_FITS, Case, all_cases
+from benchmarks.published_tests import OTHER_FITS, Case, all_cases, other_means, steels
 from rigctl import predict
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
-from rigctl.fatigue import open_range
-from rigctl.fatigue.interval import COVERAGE
+from rigctl.fatigue import open_range, uncertainty
 from rigctl.fatigue.open_range import Constants
 from rigctl.fatigue.options import LifeOptions
 from rigctl.material.catalogue import load_material
@@ -38,6 +38,7 @@ _TRIED = {
     "full_yielding": (0.001, 0.003, 0.01),
     "recovery": (30.0, 100.0, 300.0),
 }
+_TRIED_MEAN_ERRORS = (0.04, 0.06, 0.08, 0.1, 0.12, 0.14)
 Errors = dict[str, Floats]
 """log10 of observed over predicted life, by data set."""
 
@@ -80,11 +81,7 @@ def _default(cases: list[Case], found: Errors) -> None:
         "Data set", "Tests", "RMS log10", "Within 2", ratio, "Extremes", "In interval", heading=True
     )
     for name, logs in found.items():
-        held = 0
-        for case in (case for case in cases if case.data_set == name):
-            prediction = predict(case.program)
-            low, high = (prediction.part or prediction).interval_blocks
-            held += low <= case.observed <= high
+        held = np.sum(~outside([case for case in cases if case.data_set == name]).any(axis=0))
         close, extremes = np.sum(np.abs(logs) <= np.log10(2)), 10 ** np.sort(logs)[[0, -1]]
         mean, extremes = f"{10 ** logs.mean():.2f}", "{:.2f} to {:.2f}".format(*extremes)
         _row(name, logs.size, f"{rms(logs):.3f}", close, mean, extremes, held)
@@ -103,18 +100,48 @@ def _figure(logs: Floats) -> str:
     return f"{rms(finite):.2f} ({10 ** finite.mean():.2g})" + f", {endless} endless" * bool(endless)
 
 
-def _width(left_out: Iterable[Floats]) -> float:
-    """The ratio of an interval's ends that holds COVERAGE, with each data set counted alike."""
-    sets = list(left_out)
-    logs, weights = (
-        np.abs(np.concatenate(sets)),
-        np.concatenate([[1 / s.size] * s.size for s in sets]),
-    )
-    return float(100 ** np.quantile(logs, COVERAGE, weights=weights, method="inverted_cdf"))
+def outside(cases: list[Case]) -> NDArray[np.bool_]:
+    """Which lives are below their intervals, and which above. A run-out is never below."""
+    found = []
+    for case in cases:
+        prediction = predict(case.program)
+        low, high = (prediction.part or prediction).interval_blocks
+        found.append((case.observed < low and not case.runout, case.observed > high))
+    return np.transpose(found)
+
+
+def _other_means(cases: list[Case]) -> None:
+    """Each source is tried with the least error of the mean that leaves no other 8 % below."""
+    cases = [case for case in cases if not case.runout]
+    sources = np.array([case.data_set.split()[0] for case in cases])
+    tried = {}
+    for size in _TRIED_MEAN_ERRORS:
+        with patch.object(uncertainty, "SIZES", uncertainty.Sizes(mean=size)):
+            tried[size] = outside(cases)
+    logs = np.log10([case.observed / predict(case.program).predicted_blocks for case in cases])
+    headings = "Failures", "RMS log10", "Observed / predicted", "Below", "Above"
+    _row("Source", *headings, "Size without it", "Below", "Above", heading=True)
+    for source in dict.fromkeys(sources):
+        own = sources == source
+        others = [sources == other for other in set(sources) - {source}]
+        size = next(
+            x for x, (below, _) in tried.items() if all(below[o].mean() <= 0.08 for o in others)
+        )
+        used, blind = (tried[x][:, own].sum(axis=1) for x in (uncertainty.SIZES.mean, size))
+        ratio = f"{10 ** logs[own].mean():.2g}"
+        _row(source, own.sum(), f"{rms(logs[own]):.2f}", ratio, *used, size, *blind)
+
+
+def _estimates(folder: Path) -> None:
+    _row("Estimate", "Lives", "RMS log10", "Observed / predicted", "In interval", heading=True)
+    for method in ("hardness", "strength", "reduction of area"):
+        cases = list(steels(folder, method))
+        logs, held = errors(cases, LifeOptions())[method], ~outside(cases).any(axis=0)
+        _row(method, logs.size, f"{rms(logs):.3f}", f"{10 ** logs.mean():.2f}", held.sum())
 
 
 def _leaving_out(cases: list[Case], names: list[str]) -> None:
-    """Choose the constants, and then the interval, without each data set, and try them on it."""
+    """Choose the default's constants without each data set, and try them on it."""
 
     @cache
     def with_constants(constants: Constants) -> Errors:
@@ -129,26 +156,10 @@ def _leaving_out(cases: list[Case], names: list[str]) -> None:
         return min(_TRIED[key], key=misfit)
 
     chosen = {name: Constants(**{key: best(key, name) for key in _TRIED}) for name in names}
-    blind = {name: with_constants(constants)[name] for name, constants in chosen.items()}
-    parts = {case.data_set for case in cases if case.program.part}
-    _row(
-        "Left out",
-        "Constants",
-        "RMS log10",
-        "Width it needs",
-        "The others' width",
-        "Holds",
-        heading=True,
-    )
-    for name, logs in blind.items():
-        width = _width(blind[n] for n in names if n != name and (n in parts) == (name in parts))
-        held = f"{np.sum(np.abs(logs) <= np.log10(width) / 2)} of {logs.size}"
-        constants = ", ".join(f"{value:g}" for value in chosen[name])
-        _row(name, constants, f"{rms(logs):.2f}", f"{_width([logs]):.1f}", f"{width:.1f}", held)
-    for kind, is_part in (("Smooth specimens", False), ("Parts", True)):
-        sets = [logs for name, logs in blind.items() if (name in parts) == is_part]
-        error = rms(np.array([rms(logs) for logs in sets]))
-        _row(f"{kind}, together", "", f"{error:.2f}", f"{_width(sets):.1f}", "", "")
+    _row("Left out", "Constants", "RMS log10", heading=True)
+    for name, constants in chosen.items():
+        values = ", ".join(f"{value:g}" for value in constants)
+        _row(name, values, f"{rms(with_constants(constants)[name]):.2f}")
 
 
 def _materials() -> None:
@@ -170,6 +181,8 @@ def main() -> None:
     found = errors(cases, LifeOptions())
     _default(cases, found)
     if folder:
+        _other_means(list(other_means(folder)))
+        _estimates(folder)
         _leaving_out(cases, list(found))
     _methods(cases, list(found))
     _materials()

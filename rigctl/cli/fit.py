@@ -27,9 +27,19 @@ def fit(
     lives: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of constant-amplitude tests.")
     ] = None,
+    estimate: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FAMILY",
+            help="Estimate the rest from the ultimate strength: steel, aluminium or titanium.",
+        ),
+    ] = None,
+    hardness: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="Or from a steel's hardness, as '250 HB'.")
+    ] = None,
     reduction_of_area: Annotated[
         str | None,
-        typer.Option(metavar="RATIO", help="Estimate the rest from a tensile test, as '60 %'."),
+        typer.Option(metavar="RATIO", help="Or from any metal's tensile test, as '60 %'."),
     ] = None,
     base: Annotated[
         str | None, typer.Option(metavar="MATERIAL", help="Take the rest from this material.")
@@ -82,9 +92,9 @@ def fit(
     from rigctl.views.series.constants import lines
     from rigctl.views.series.table import require_table_name, write_table
 
-    if not (sources or lives or reduction_of_area):
+    if not (sources or lives or estimate or hardness or reduction_of_area):
         raise InputError(
-            "give a RECORD, --lives FILE or --reduction-of-area; see rigctl fit --help"
+            "give a RECORD, --lives FILE, --estimate FAMILY or --hardness; see rigctl fit --help"
         )
     if out and out.exists():
         raise InputError(f"{out} exists and is left as it is; give another --out")
@@ -104,6 +114,8 @@ def fit(
         lives=series,
         step=step_of(staircase, series),
         reduction_of_area=quantity("--reduction-of-area", reduction_of_area, ""),
+        estimate=estimate,
+        hardness=hardness,
         settings=parse_settings(assignments),
     )
     if plot:

@@ -67,6 +67,7 @@ def _document(prediction: "Prediction") -> dict[str, Any]:
         "intervals": {name: list(ends) for name, ends in prediction.intervals.items()},
         "earlier_damage": prediction.earlier_damage,
         "warnings": list(prediction.warnings),
+        "next_test": prediction.next_test or None,
     }
     if part := prediction.part:
         document |= {"part_blocks": part.blocks, "part_interval_blocks": list(part.interval_blocks)}
@@ -111,6 +112,8 @@ def _show(prediction: "Prediction") -> None:
         print(f"The crack is critical at {crack.critical_size:.3g} mm.")
         if math.isfinite(crack.growth_per_block):
             print(f"At first it grows by {crack.growth_per_block:.3g} mm a block.")
+    if prediction.next_test:
+        print(prediction.next_test)
     for warning in prediction.warnings:
         print(f"Warning: {warning}")
 

@@ -8,10 +8,12 @@ import numpy as np
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
 from rigctl.fatigue.options import Method
+from rigctl.material.families import family_of
 from rigctl.material.properties import Material, StrainLife, StressLife
 
 REVERSALS: Floats = np.geomspace(1, 1e30, 3001)
 _UNMODIFIED_CYCLES = 1e3
+_NECKING_OF_STEEL = 345.0  # MPa, from the ultimate to the true fracture strength
 
 
 class LifeCurve(NamedTuple):
@@ -30,8 +32,8 @@ class LifeCurve(NamedTuple):
 def life_curve(material: Material, method: Method, *, prestrained: bool) -> LifeCurve:
     """The curve that a method uses.
 
-    An S-N curve is held as that of an elastic material, and a curve in plastic strain is given the
-    elastic strain of the cyclic curve. The mean-stress rules then need no second form.
+    An S-N curve is held as the fully reversed one of an elastic material, and a curve in plastic
+    strain is given the elastic strain of the cyclic curve. The rules then need no second form.
     """
     modulus = material.modulus
     source = (prestrained and material.prestrained) or material.strain_life
@@ -50,17 +52,25 @@ def life_curve(material: Material, method: Method, *, prestrained: bool) -> Life
     if method.curve == "plastic-strain":
         return curve._replace(elastic=material.cyclic.stress(curve.plastic) / modulus)
     assert material.stress_life is not None
-    stress = _stress_life(material.stress_life, method)
+    factor = material.stress_life.reversed_factor(material.mean_stress)
+    stress = factor * stress_life(material.stress_life, method)
+    unknown = method.lacks_fracture_strength(material)
     return LifeCurve(
         np.maximum(stress / modulus, 1e-12),
         np.zeros_like(stress),
-        material.fracture_strength or curve.strength,
+        _likely_strength(material) if unknown else material.fracture_strength or curve.strength,
         curve.exponent_ratio,
         material.stress_life.cycles[-1] if method.curve == "sn" else math.inf,
     )
 
 
-def _stress_life(table: StressLife, method: Method) -> Floats:
+def _likely_strength(material: Material) -> float:
+    """The true fracture strength, of which an S-N line that is led to one reversal says nothing."""
+    steel = family_of(material.modulus) == "steel" and "modulus" not in material.stand_ins
+    return (material.ultimate_strength or 2 * material.strength) + _NECKING_OF_STEEL * steel
+
+
+def stress_life(table: StressLife, method: Method) -> Floats:
     """The S-N curve, modified, and continued below its fatigue limit (Schijve 2009, 10.4.1)."""
     # The factors act in full on the fatigue limit, and fade out toward short lives.
     knee = table.cycles[-1]

@@ -6,11 +6,11 @@ import numpy as np
 
 from rigctl.arrays import Floats
 from rigctl.fatigue import closure, mean_stress, open_range
-from rigctl.fatigue.closure import Closure
-from rigctl.fatigue.curves import damage_per_cycle, life_curve
+from rigctl.fatigue.closure import NO_MEMORY, Closure
+from rigctl.fatigue.curves import damage_per_cycle, life_curve, stress_life
 from rigctl.fatigue.open_range import Memory, OpenRange
 from rigctl.fatigue.options import CLOSURE_RULES, DEFAULT_RULE, Method
-from rigctl.jit import inline
+from rigctl.jit import inline, kernel
 from rigctl.material.lookup import GRID, look_up
 from rigctl.material.properties import Material
 from rigctl.structs import Struct
@@ -74,6 +74,12 @@ def tabulate(material: Material, choice: Method) -> Tables:
             if in_stress:
                 amplitude = material.cyclic_strain(curve.elastic * material.modulus)
             parameter = closure.reversed_open_range(method.closure, material, amplitude)
+        if in_stress and (table := material.stress_life) and table.ratio != -1:
+            # Each rule has to give the curve's own lives back at its ratio.
+            stress = stress_life(table, choice)
+            stage.damage, method.least_damage = GRID, 0.0
+            _look_up_loops(method, stage, stress, stress * table.peak_factor, parameter)
+            parameter = np.minimum.accumulate(parameter)
         stage.damage = damage_per_cycle(GRID, parameter) / choice.damage_sum
         stage.damage[0] = 0.0
         # The margin keeps a cycle at the limit itself from being lost to rounding.
@@ -119,3 +125,16 @@ def loop_damage(
         mean = (stress_max + stress_min) / 2
         damage = look_up(stage.damage, mean_stress.parameter(stage.rule, strain, stress, mean))
     return (damage if damage >= method.least_damage else 0.0), memory
+
+
+@kernel
+def _look_up_loops(
+    method: Tables, stage: Stage, amplitude: Floats, peak: Floats, out: Floats
+) -> None:
+    """What the stage's table holds for loops of these stresses, each with no memory."""
+    memory = Memory(NO_MEMORY, 0.0, 0.0)
+    for i in range(out.size):
+        stress = amplitude[i]
+        strain = min(stress / method.modulus + (stress / method.K) ** (1 / method.n), 1e2)
+        tips = strain, -strain, peak[i], peak[i] - 2 * stress
+        out[i] = loop_damage(method, stage, memory, *tips)[0]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from rigctl.errors import InputError
-from rigctl.material.properties import Material
+from rigctl.material.properties import SWT_GAMMA, Material
 from rigctl.schema import Table
 from rigctl.units import POSITIVE, Length
 
@@ -76,6 +76,11 @@ class Method:
     counting: CountingName
     damage_sum: float
     modifying_factors: tuple[float, ...]
+
+    def lacks_fracture_strength(self, material: Material) -> bool:
+        """Whether the rule needs one, of a material that has neither it nor a `sigma_f`."""
+        unknown = "strain_life" in material.stand_ins and material.fracture_strength is None
+        return unknown and self.mean_stress in ("morrow", "manson-halford")
 
     def by_default_rules(self) -> "Method":
         """The default method, but on this one's data: the one whose errors have been measured."""
@@ -152,7 +157,9 @@ class LifeOptions(Table):
         defaults: dict[str, Any] = {}
         if "strain_life" in material.stand_ins:
             defaults["curve"] = ("sn-haibach",)
-            if material.mean_stress and material.mean_stress.walker_gamma:
+            # At SWT's exponent the default is Walker's rule in tension, and safer in compression.
+            gamma = material.mean_stress and material.mean_stress.walker_gamma
+            if material.measured_gamma or gamma not in (None, SWT_GAMMA):
                 defaults["mean_stress"] = ("walker",)
         unset = {key: defaults[key] for key in defaults.keys() - self.model_fields_set}
         suited = self.model_copy(update=unset)

@@ -10,15 +10,15 @@ import tomli_w
 
 from rigctl import units
 from rigctl.errors import InputError
-from rigctl.fitting.mean_stress import SWT_GAMMA
+from rigctl.fitting import estimates
 from rigctl.fitting.read_record import Record
 from rigctl.fitting.response import ResponseFit, fit_response
 from rigctl.fitting.response_checks import require_a_fit
 from rigctl.fitting.series import SeriesFit, fit_series
 from rigctl.fitting.series_checks import check_units, doubts, elastic_slope
 from rigctl.fitting.tables import ASSUMED_SLOPE, material_tables
-from rigctl.fitting.tensile import estimate_from_tension
 from rigctl.formats.lives.read import Lives
+from rigctl.material.families import USUAL_MODULUS, Family, family_of
 from rigctl.material.properties import Material
 from rigctl.material.specimens import Series
 from rigctl.schema import validate
@@ -28,7 +28,7 @@ _REMEDIES = {
     "modulus": 'give a record, --base MATERIAL or --set modulus="200 GPa"',
     "ultimate_strength": 'give --base MATERIAL or --set ultimate_strength="500 MPa"',
     "cyclic": "give a record of cycles, --lives with stresses, or --base MATERIAL",
-    "strain_life": "give --lives TABLE, --reduction-of-area for an estimate, or --base MATERIAL",
+    "strain_life": "give --lives TABLE, --base MATERIAL, or --estimate or --hardness",
     "stress_life": "give the lives of failures in tension, at two or more levels",
 }
 _STAND_INS = {  # With these, what an incomplete material does have can be checked.
@@ -123,6 +123,7 @@ def add_lives(
     step: float | None,
     inherited: Mapping[str, Any],
     settings: Mapping[str, object],
+    family: Family | None,
 ) -> None:
     tests = Series(lives.specimens)
     kind = " simulated" * any(specimen.simulated for specimen in lives.specimens)
@@ -139,7 +140,9 @@ def add_lives(
             for s in lives.specimens
         )
     gamma, key = inherited.get("mean_stress", {}).get("walker_gamma"), "mean_stress.walker_gamma"
-    gamma = _given(settings, key) if key in settings else gamma or SWT_GAMMA
+    gamma = (
+        _given(settings, key) if key in settings else gamma or _gamma(result, inherited, family)[0]
+    )
     try:
         result.warnings += [*lives.warnings, *check_units(tests, modulus)]
         series = result.series = fit_series(tests, modulus, step, gamma)
@@ -157,19 +160,65 @@ def add_lives(
         result.add(rounded({"stress_life": tables["stress_life"]}), f"{origin}, with {assumed}")
         result.warnings.append(f"the material has {assumed}; add tests at higher levels to fit it")
     result.add(rounded(tables), origin)
-    if "stress_life" in tables and (series.pooled or any(series.mean)):
-        # With the same rule, a prediction at the tests' mean stress gives their lives back.
-        result.add({"mean_stress": {"walker_gamma": series.gamma}}, "ASSUMED, not fitted")
 
 
-def add_estimates(result: Fit, reduction_of_area: float, inherited: dict[str, Any]) -> None:
-    if not 0.01 <= reduction_of_area <= 0.99:
-        raise InputError('--reduction-of-area must be from 1 to 99 %; write it as "60 %"')
-    ultimate, key = result.stress("ultimate_strength", inherited), "fracture_strength"
-    fracture = result.stress(key, inherited) if key in result.values | inherited else None
-    curve, cyclic = estimate_from_tension(ultimate, reduction_of_area, fracture)
+def add_estimates(
+    result: Fit,
+    inherited: Mapping[str, Any],
+    family: Family | None,
+    hardness: float | None,
+    reduction_of_area: float | None,
+) -> None:
+    """A life curve by the best method that the values allow, unless there is one."""
+    if family and "modulus" not in inherited:
+        result.add({"modulus": f"{USUAL_MODULUS[family]:g} MPa"}, f"ESTIMATE, usual for {family}")
+    if hardness:
+        strength = {"ultimate_strength": f"{estimates.steel_strength(hardness):.0f} MPa"}
+        result.add(strength, f"ESTIMATE from a hardness of {hardness:.4g} HB")
+    if result.values.keys() & {"strain_life", "stress_life"}:
+        result.notes.append("no life curve is estimated, as one was fitted or given")
+        return
+    modulus, ultimate = (result.stress(key, inherited) for key in ("modulus", "ultimate_strength"))
+    if family and abs(modulus / USUAL_MODULUS[family] - 1) > 0.25:
+        raise InputError(f"a modulus of {modulus / 1e3:.4g} GPa is not that of {family}")
+    if hardness:
+        curve, method = estimates.from_hardness(hardness, modulus)
+        if abs(estimates.steel_strength(hardness) / ultimate - 1) > 0.25:
+            result.warnings.append(f"{hardness:.4g} HB does not go with {ultimate:.4g} MPa")
+    elif family:
+        curve, method = estimates.from_strength(family, ultimate, modulus)
+    else:
+        curve, method = estimates.from_tension(ultimate, reduction_of_area or 0, modulus)
+    if family and reduction_of_area:
+        result.notes.append(f"the reduction of area is not used by {method}")
+    cyclic = estimates.implied_cyclic_curve(curve)
     tables = {"strain_life": curve.document(), "cyclic": cyclic.document()}
-    result.add(rounded(tables), "ESTIMATE from tensile properties, for preliminary analyses only")
+    origin = f"ESTIMATE by {method}, for planning only"
+    result.add(rounded(tables) | {"scatter": {"origin": "estimated"}}, origin)
+
+
+def _gamma(result: Fit, inherited: Mapping[str, Any], family: Family | None) -> tuple[float, str]:
+    known = {*result.values, *inherited}
+    modulus, strength = (
+        result.stress(key, inherited) if key in known else None
+        for key in ("modulus", "ultimate_strength")
+    )
+    return estimates.usual_gamma(family or family_of(modulus or 0.0), strength)
+
+
+def add_usual_gamma(result: Fit, family: Family | None) -> None:
+    """Where no sensitivity to mean stress was measured, or given."""
+    if "walker_gamma" in (table := result.values.get("mean_stress", {})):
+        return
+    gamma, source = _gamma(result, {}, family)
+    result.values["mean_stress"] = table | {"walker_gamma": rounded(gamma), "gamma_estimated": True}
+    origin = f"walker_gamma is an ESTIMATE {source}"
+    before = result.origins.get("mean_stress")
+    result.origins["mean_stress"] = f"{before}; {origin}" if before else origin
+    result.notes.append(
+        f"the sensitivity to mean stress is not measured; walker_gamma = {gamma:.2g} is an "
+        f"estimate {source}"
+    )
 
 
 def rounded(value: Any) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 from rigctl.arrays import Floats
 from rigctl.fitting.line import Line
 from rigctl.fitting.regression import Estimate, regress
+from rigctl.material.properties import SWT_GAMMA
 from rigctl.material.specimens import Series
 
-SWT_GAMMA = 0.5
 _KSI = 6.894757  # MPa
 _LEAST_AMPLITUDE = 1e-3  # MPa
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rigctl.errors import InputError
-from rigctl.fitting.mean_stress import SWT_GAMMA, MeanStressFit, fit_mean_stress, walker
+from rigctl.fitting.mean_stress import MeanStressFit, fit_mean_stress, walker
 from rigctl.fitting.regression import Estimate, Regression
 from rigctl.fitting.staircase import Staircase, find_staircase
 from rigctl.fitting.strain_life import (
@@ -19,6 +19,7 @@ from rigctl.fitting.strain_life import (
     require_falling,
 )
 from rigctl.fitting.stress_life import StressLifeFit, fit_stress_life
+from rigctl.material.properties import SWT_GAMMA
 from rigctl.material.specimens import Flags, Series, count_levels
 
 # Mean stresses as shares of the amplitude. Strain control leaves small ones by chance.
@@ -33,6 +34,8 @@ class SeriesFit:
     """The curves of a series. Each is None if the tests do not give it."""
 
     tests: Series
+    basis: Series | None = None
+    """Those that the curves go through."""
     strain_life: StrainLifeFit | None = None
     stress_life: StressLifeFit | None = None
     staircase: Staircase | None = None
@@ -84,7 +87,7 @@ def fit_series(
         result.staircase = find_staircase(tests, step)
     if _has_several_means(stressed):
         _add_mean_stress(result, stressed, modulus)
-    basis = _basis(result)
+    basis = result.basis = _basis(result)
     if len(stressed := basis.where(np.isfinite(basis.stress))):
         _add_stress_life(result, stressed)
     if len(strained := basis.where(np.isfinite(basis.strain) & np.isfinite(basis.cycles))):

@@ -9,6 +9,7 @@ from rigctl.errors import InputError
 from rigctl.fitting.line import bend
 from rigctl.fitting.series import SeriesFit
 from rigctl.fitting.strain_life import StrainLifeFit, measurably_plastic
+from rigctl.material.scatter import LEAST_SCATTER
 from rigctl.material.specimens import Series
 
 # In log10 life:
@@ -48,6 +49,11 @@ def doubts(fit: SeriesFit) -> Iterator[str]:
     if regression := fit.regression:
         if regression.freedom < 1:
             yield "there are too few failures to show the scatter, or to bound the curve"
+        elif regression.deviation < LEAST_SCATTER:
+            yield (
+                "the points lie on their curve more closely than specimens do, as if read off one; "
+                "the bounds and the design curve allow for no real scatter, and are not to be used"
+            )
         if regression.rms > _MOST_SCATTER:
             yield f"the lives lie a factor of {10**regression.rms:.2g} from the curve; check them"
         yield from _outliers(fit)

@@ -1,5 +1,6 @@
 """The material file. Stresses are in MPa and strains are ratios."""
 
+import re
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -9,13 +10,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from rigctl.arrays import Floats
 from rigctl.material.flow import Serrations, Viscosity, YieldPoint
-from rigctl.material.scatter import Scatter
+from rigctl.material.scatter import Origin, Scatter
 from rigctl.schema import Table
 from rigctl.units import POSITIVE, Length, Ratio, Strain, Stress, reads, writes
 
 Strength = Annotated[Stress, POSITIVE]
 Intensity = Annotated[float, reads("MPa*m^0.5"), writes("MPa*m^0.5"), POSITIVE]
 Cycles = Annotated[float, Field(ge=0.5, le=1e15)]
+SWT_GAMMA = 0.5
+"""The exponent with which Walker's rule is that of Smith, Watson and Topper."""
 _Values = TypeVar("_Values", float, Floats)
 
 
@@ -89,11 +92,32 @@ class StrainLifeTable(Table):
         return _log_log(reversals / 2, self.cycles, self.strain_amplitude)
 
 
+class _Peaks(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
+    max_stress: tuple[Strength, ...]
+    ratio: float = Field(ge=-100, lt=1)
+
+
 class StressLife(Table):
-    """A fully reversed S-N curve as points. The last one is the fatigue limit."""
+    """An S-N curve at one stress ratio, as points. The last one is the fatigue limit."""
 
     cycles: tuple[Cycles, ...]
     stress_amplitude: tuple[Strength, ...]
+    ratio: float = Field(-1.0, ge=-100, lt=1)
+    max_stress: None = Field(None, exclude=True)
+    """A file may give these in place of the amplitudes, as handbooks do."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_in_peaks(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and "max_stress" in data):
+            return data
+        if "stress_amplitude" in data or "ratio" not in data:
+            raise ValueError("max_stress needs ratio, and takes the place of stress_amplitude")
+        peaks = _Peaks.model_validate(data)
+        amplitudes = [f"{peak * (1 - peaks.ratio) / 2} MPa" for peak in peaks.max_stress]
+        return data | {"stress_amplitude": amplitudes, "max_stress": None}
 
     @model_validator(mode="after")
     def _is_a_curve(self) -> Self:
@@ -103,6 +127,17 @@ class StressLife(Table):
     def amplitude(self, reversals: Floats) -> Floats:
         """The stress amplitude. The first and last lines go on past the table."""
         return _log_log(reversals / 2, self.cycles, self.stress_amplitude)
+
+    @property
+    def peak_factor(self) -> float:
+        """The highest stress of a cycle over its amplitude."""
+        return 2 / (1 - self.ratio)
+
+    def reversed_factor(self, constants: "MeanStress | None") -> float:
+        """The fully reversed amplitude that lasts as long, over this curve's, by Walker's rule."""
+        return float(
+            self.peak_factor ** (1 - ((constants and constants.walker_gamma) or SWT_GAMMA))
+        )
 
 
 class MeanStressTest(Table):
@@ -119,6 +154,8 @@ class MeanStress(Table):
     stulen_d: float | None = Field(None, gt=0)
     topper_sandor_alpha: float | None = Field(None, gt=0, le=2)
     walker_gamma: float | None = Field(None, gt=0, le=1)
+    gamma_estimated: bool | None = None
+    """Whether `walker_gamma` is a usual value, and not this metal's own."""
     tests: tuple[MeanStressTest, ...] | None = Field(None, min_length=1, max_length=200)
 
 
@@ -161,11 +198,13 @@ class _KnownByStresses(BaseModel):
     modulus: Strength = 200e3
     cyclic: StressStrainCurve | None = None
     stress_life: StressLife
+    mean_stress: MeanStress | None = None
 
     def stand_ins(self) -> dict[str, Any]:
         # This curve yields at no stress that a metal can bear.
         cyclic = self.cyclic or StressStrainCurve.model_construct(K=self.modulus / 10, n=0.02)
-        stress = np.array(self.stress_life.stress_amplitude)
+        factor = self.stress_life.reversed_factor(self.mean_stress)
+        stress = factor * np.array(self.stress_life.stress_amplitude)
         strain = stress / self.modulus + cyclic.plastic_strain(stress)
         # A cyclic curve is no use with a made-up modulus.
         return ({} if self.cyclic else {"modulus": f"{self.modulus} MPa"}) | {
@@ -242,13 +281,28 @@ class Material(Table):
         if self.ultimate_strength:
             return self.ultimate_strength
         if self.stress_life and "cyclic" in self.stand_ins:
-            return self.stress_life.stress_amplitude[0]
+            return self.stress_life.stress_amplitude[0] * max(self.stress_life.peak_factor, 1)
         return self.cyclic.stress(0.01)
 
     @property
     def has_life_curve(self) -> bool:
         """Without one it can be tested and simulated, but gives neither damage nor a life."""
         return self.stress_life is not None or "strain_life" not in self.stand_ins
+
+    @property
+    def origin(self) -> Origin:
+        """Where its life curves come from."""
+        if self.scatter and self.scatter.origin:
+            return self.scatter.origin
+        # `rigctl fit` used to say so in the source alone.
+        estimated = re.search("strain_life.*: ESTIMATE from tensile", self.source)
+        return "estimated" if estimated else "measured"
+
+    @property
+    def measured_gamma(self) -> float | None:
+        """Walker's exponent, unless it is an estimate."""
+        constants = self.mean_stress or MeanStress()
+        return None if constants.gamma_estimated else constants.walker_gamma
 
     def document(self) -> dict[str, Any]:
         """The material as its file has it."""

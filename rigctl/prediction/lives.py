@@ -11,6 +11,7 @@ from rigctl.fatigue.counting import count_cycles
 from rigctl.fatigue.crack_growth import CrackLife, crack_life
 from rigctl.fatigue.interval import Interval
 from rigctl.material.properties import Material
+from rigctl.prediction.advice import next_test
 from rigctl.prediction.notched_part import PartLife, part_life
 from rigctl.prediction.smooth_specimen import IdealTest
 from rigctl.prediction.validity import part_warnings, specimen_warnings
@@ -36,6 +37,8 @@ class Prediction:
     """If the program has `[part]`."""
     warnings: tuple[str, ...] = ()
     """Where the program lies outside what the methods were checked on, in sentences."""
+    next_test: str = ""
+    """A sentence on the test that would narrow `interval_blocks` most."""
 
     @property
     def predicted_blocks(self) -> float:
@@ -67,6 +70,7 @@ def predict_lives(program: Program, scale: float = 1.0) -> Prediction:
         intervals={method.name: test.interval(method) for method in methods},
         part=part,
         warnings=tuple(warnings),
+        next_test=next_test(test.uncertainty(methods[0])) if test.life(methods[0]).blocks else "",
     )
 
 
@@ -85,6 +89,16 @@ def _obstacle(program: Program) -> str:
             f"the material {program.material.name!r} has neither [strain_life] nor [stress_life]; "
             "`rigctl fit` adds one from lives, or estimates it from hardness or strength"
         )
+    for method in program.life.methods():
+        # Not refused with the program, as stored runs have such methods.
+        if (
+            method.lacks_fracture_strength(program.material)
+            and not program.material.ultimate_strength
+        ):
+            return (
+                f'"{method.mean_stress}" needs fracture_strength, or ultimate_strength to estimate '
+                "it from, as an S-N curve does not show it; add one to the material's file"
+            )
     controls = frozenset().union(*(step.block.controls for step in program.counted_steps))
     if Control.STROKE in controls:
         return (

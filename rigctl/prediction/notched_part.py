@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError
 from rigctl.fatigue.damage import DamageCounter
-from rigctl.fatigue.interval import PART_ERROR, Interval, life_interval, spread
+from rigctl.fatigue.interval import Interval, life_interval, usual_spread
 from rigctl.fatigue.notch_crack import Growth, grow
 from rigctl.fatigue.options import Method
 from rigctl.material.notch import NotchRoot
@@ -15,6 +15,8 @@ from rigctl.prediction.smooth_specimen import IdealTest
 from rigctl.program.notched import NotchedPart
 from rigctl.program.program import Program
 from rigctl.program.wave import Control, Shape
+
+_GROWTH_ERROR = 0.36  # in log10 life
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,13 @@ def part_life(part: NotchedPart, test: IdealTest, method: Method) -> PartLife:
         segments["notch"]["kf"] = part.notch_factor
 
     root = test.changed(to_the_parts_notch)
-    initiation = root.life(method).blocks
+    size_effect = 1.0 if part.kf else part.kt / part.notch_factor
+    kept = 10 ** root.loops(root.reference(method)).log_gain_in_part(size_effect)
+    initiation = kept * root.life(method).blocks
     # A crack that starts in an earlier step has grown in that one too, by an unknown amount.
     growth = _growth(part, test, method) if initiation else Growth(0.0, part.crack_size)
-    interval = _with_growth(root.interval(method, PART_ERROR), growth.blocks, test)
+    low, high = root.interval(method, of_part=True)
+    interval = _with_growth(Interval(kept * low, kept * high), growth.blocks, test)
     return PartLife(initiation, growth.blocks, interval, growth.depth, part.notch_factor)
 
 
@@ -67,14 +72,15 @@ def implied_part_life(program: Program, observed_blocks: float) -> PartLife | No
     part, specimen = part_life(program.part, test, method), test.life(method).blocks
     gain = part.initiation_blocks / specimen if specimen else math.nan
     initiation = observed_blocks * (gain if math.isfinite(gain) else 1.0)
-    interval = life_interval(initiation, spread(program.material, PART_ERROR))
+    interval = life_interval(initiation, test.uncertainty(method, of_part=True).damage_at_failure)
     interval = _with_growth(interval, part.growth_blocks, test)
     return replace(part, initiation_blocks=initiation, interval_blocks=interval)
 
 
 def _with_growth(initiation: Interval, blocks: float, test: IdealTest) -> Interval:
     """No test shows that a crack stops, or grows slowly for want of tension, so neither is sure."""
-    growth = life_interval(blocks, spread(test.material, PART_ERROR))
+    spread = usual_spread(test.material, _GROWTH_ERROR)
+    growth = Interval(blocks / spread, blocks * spread)
     sure = math.isfinite(blocks) and _peak_stress(test) > 0
     return Interval(initiation.low + (growth.low if sure else 0.0), initiation.high + growth.high)
 

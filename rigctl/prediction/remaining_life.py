@@ -7,7 +7,7 @@ import numpy as np
 
 from rigctl.arrays import Rows, State, nest, unnest
 from rigctl.fatigue.damage import DamageCounter
-from rigctl.fatigue.interval import SPECIMEN_ERROR, Interval, narrowed, spread
+from rigctl.fatigue.interval import Interval, narrowed, usual_spread
 from rigctl.fatigue.stiffness import StiffnessLoss
 from rigctl.prediction.lives import predict_lives, predictable
 from rigctl.program.program import Program
@@ -31,7 +31,7 @@ class RemainingLife:
         if material and not program.is_tension_test:
             for method in program.life.methods():
                 self._counters[method.name] = DamageCounter(material, method, gate)
-            self._spread = spread(material, SPECIMEN_ERROR)
+            self._spread = usual_spread(material)
         self._stiffness = StiffnessLoss()
         self._last_step, self._uncounted = len(program.steps), program.uncounted_steps
         self._planned_blocks, block = program.blocks_to_play()[-1], program.steps[-1].block
@@ -80,11 +80,14 @@ class RemainingLife:
             for counter in self._counters.values():
                 counter.feed(piece["strain"], piece["stress"])
 
-    def lives(self, step: int, blocks_done: float) -> tuple[MethodLife, ...]:
+    def lives(
+        self, step: int, blocks_done: float, *, running: bool = False
+    ) -> tuple[MethodLife, ...]:
         """Every method's view, the main one first, so many blocks into a step (from 1).
 
         Once the last step's wave has been measured whole, the updated life goes on at the mean
         rate of damage of that step: as soon as it can, without a first loading that will not recur.
+        A test that is still `running` may have outlasted that life, and then gets a likely one.
         """
         done = blocks_done if step == self._last_step else 0.0
         measured = done >= self._period_in_blocks and self._points >= 2 * _LEAST_SETTLING
@@ -102,6 +105,11 @@ class RemainingLife:
                 updated = max(done + pace * (1 - damage), 0.0) if damage > before else math.inf
             life = MethodLife(name, damage, residue, predicted, updated)
             lives.append(life if lives else self._with_intervals(life, done, pace))
+        if running and lives and (ends := lives[0].updated_interval_blocks):
+            low, high = ends
+            if not low <= lives[0].updated_blocks <= high:
+                likely = math.sqrt(low * high) if high < math.inf else low
+                lives[0] = replace(lives[0], updated_blocks=likely)
         return tuple(lives)
 
     def _with_intervals(self, life: MethodLife, done: float, pace: float | None) -> MethodLife:
@@ -112,9 +120,9 @@ class RemainingLife:
         if before and 0 < life.predicted_blocks < math.inf:
             planned = life.predicted_blocks / (1 - used)
             pace = planned if pace is None else pace
-            # Another method's interval is wider than the usual one, as it takes in the default's.
-            ends = [used + blocks / planned for blocks in before if 0 < blocks < math.inf]
-            fatal = Interval(min([fatal.low, *ends]), max([fatal.high, *ends]))
+            low, high = (used + blocks / planned for blocks in before)
+            low = low if before.low else min(fatal.low, used)
+            fatal = Interval(low, high if high < math.inf else max(fatal.high, 1 / low))
 
         longest, now = self._stiffness.longest_life, None
         if pace is not None and pace < math.inf:

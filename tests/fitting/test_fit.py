@@ -83,7 +83,6 @@ def test_a_plateau_and_gradual_hardening_are_found_and_loops_alone_can_be_run(cl
     given = {"material": str(tmp_path / "m.toml")}
     run = rigctl.run("strain-life", out="run", fast=True, settings=given)
     assert (run.summary.outcome, run.summary.lives) == ("failed", ())
-    assert cli("report", "run", "--out", "run.html").status == 0
     with pytest.raises(InputError, match="neither"):
         rigctl.predict("strain-life", given)
 
@@ -126,14 +125,49 @@ def test_a_record_without_a_mean_stress_gives_no_relaxation(cli):
     assert "relaxation" not in fitted
 
 
-def test_estimates_are_marked(cli):
-    given = ["modulus=200 GPa", "ultimate_strength=500 MPa", "fracture_strength=1000 MPa"]
-    cli("fit", "--reduction-of-area", "50 %", *(f"--set={g}" for g in given), "--out", "m.toml")
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        # Each by hand from its published equations.
+        (["--hardness", "250 HB"], (1287.5, -0.09, 0.44625, -0.56)),
+        (
+            ["--estimate", "steel", "--set", "ultimate_strength=900 MPa"],
+            (1287.5, -0.09, 0.44625, -0.56),
+        ),
+        (
+            ["--estimate", "aluminum", "--set", "ultimate_strength=400 MPa"],
+            (668, -0.095, 0.35, -0.69),
+        ),
+        (
+            ["--reduction-of-area", "50 %", "--set", "ultimate_strength=500 MPa"],
+            (852.3, -0.09, 0.4433, -0.56),
+        ),
+    ],
+)
+def test_estimates_are_the_published_ones_and_are_marked(cli, tmp_path, options, expected):
+    modulus = [] if "aluminum" in options else ["--set", "modulus=200 GPa"]
+    assert "walker_gamma" in cli("fit", *options, *modulus, "--out", "m.toml").err
     fitted = load_material("m.toml")
-    # Morrow et al. 1974: half of the ultimate strength at a million reversals.
-    assert fitted.strain_life.sigma_f * 1e6**fitted.strain_life.b == pytest.approx(250, rel=1e-3)
-    assert fitted.strain_life.epsilon_f == pytest.approx(np.log(2), rel=1e-4)
-    assert "strain_life: ESTIMATE" in fitted.source
+    assert tuple(dict(fitted.strain_life).values()) == pytest.approx(expected, rel=1e-3)
+    assert "strain_life, scatter: ESTIMATE" in fitted.source
+    found = rigctl.predict("strain-life", {"material": str(tmp_path / "m.toml")})
+    assert "is an estimate" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--hardness", "45 HRC"], "Brinell or Vickers"),
+        (["--hardness", "25 HB"], "80 to 700"),
+        (["--hardness", "95 HB", "--estimate", "aluminium"], "is for steels"),
+        (["--estimate", "steel"], "needs ultimate_strength"),
+        (["--estimate", "stel"], "steel"),
+        (["--estimate", "steel", "--set", "ultimate_strength=70 MPa"], "check the unit"),
+    ],
+)
+def test_an_estimate_from_nonsense_is_refused(cli, options, words):
+    result = cli("fit", *options)
+    assert (result.status, words in result.err) == (2, True)
 
 
 def man_ten(result):

@@ -66,6 +66,36 @@ def test_a_series_at_one_ratio_gives_its_own_lives_back(cli, base):
     assert predicted(135, 165) == pytest.approx(1e5, rel=0.02)
 
 
+def test_points_read_off_a_curve_are_a_handbooks_and_get_their_familys_gamma(cli):
+    peak = np.array([400.0, 350, 300, 250])
+    file = table("max stress (MPa),cycles", peak, 1e5 * (peak / 300) ** -6)
+    given = "--set=modulus=205 GPa", "--set=ultimate_strength=600 MPa"
+    result = cli("fit", file, "--ratio", 0.1, *given, "--out", "m.toml")
+    assert "as if read off" in result.err
+    assert "Dowling" in result.err
+    fitted = load_material("m.toml")
+    assert (fitted.origin, fitted.scatter.log10_life) == ("handbook", None)
+    assert (fitted.stress_life.ratio, *fitted.scatter.tested_ratios) == pytest.approx((0.1, 0.1))
+    assert predicted(300**0.2382 * 135**0.7618) == pytest.approx(1e5, rel=0.02)
+
+
+def test_three_tests_at_the_advised_ratio_narrow_the_interval(cli):
+    amplitude = np.array([400.0, 400, 340, 340, 280, 280, 240, 240, 200, 200, 200])
+    mean = np.where(amplitude == 200, 200.0, 0.0)
+    scatter = 10 ** np.random.default_rng(0).normal(0, 0.1, 11)
+    lives = 1e5 * ((amplitude + mean) ** 0.7 * amplitude**0.3 / 300) ** -10 * scatter
+    widths = []
+    for count in (8, 11):
+        Path("m.toml").unlink(missing_ok=True)
+        columns = (column[:count] for column in (amplitude, mean, lives))
+        cli("fit", table("amplitude (MPa),mean (MPa),cycles", *columns), "--out", "m.toml")
+        predicted(200, 200)
+        low, high = rigctl.predict("p.toml").interval_blocks
+        assert low < 1e5 * (400**0.7 * 200**0.3 / 300) ** -10 < high
+        widths.append(high / low)
+    assert widths[1] < widths[0] / 4
+
+
 def test_strains_alone_give_a_material_that_predicts(cli):
     cycles = np.geomspace(50, 1e6, 7)
     stress = 900 * (2 * cycles) ** -0.09

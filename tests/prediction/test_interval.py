@@ -13,23 +13,119 @@ BY_STRESSES = {
 }
 
 
+def line(k, **more):
+    """An S-N curve with no knee in reach, on which 300 MPa lasts 10^5 cycles."""
+    amplitudes = [f"{300 * 10 ** (decades / k)} MPa" for decades in (2, -5)]
+    return {
+        "name": "",
+        "stress_life": {"cycles": [1e3, 1e10], "stress_amplitude": amplitudes},
+    } | more
+
+
+def deviations(prediction):
+    return (
+        np.abs(np.log10(np.divide(prediction.interval_blocks, prediction.predicted_blocks))) / 1.645
+    )
+
+
+@pytest.mark.parametrize("k", [3, 15])
 @pytest.mark.parametrize(
-    ("scatter", "log_factor"),
+    ("scatter", "of_life", "of_strength"),
     [
-        (None, 1.645 * np.hypot(0.22, 0.2)),
-        ({"log10_life": 0.0}, 1.645 * 0.2),
-        ({"log10_life": 0.1, "degrees_of_freedom": 3}, np.hypot(2.353 * 0.1, 1.645 * 0.2)),
+        (None, [0.22, 0.1], [0.025]),
+        ({"log10_life": 0.0}, [0.22, 0.1], [0.025]),
+        ({"log10_life": 0.1, "degrees_of_freedom": 3}, [0.1 * 2.353 / 1.645, 0.1], [0.025]),
+        ({"origin": "handbook"}, [0.22, 0.1], [0.05]),
+        ({"origin": "estimated"}, [0.22, 0.2], [0.06]),
+        ({"tested_cycles": [1e2, 1e3]}, [0.22, 0.1], [0.025, 2 * 0.03]),
+        ({"tested_ratios": [0, 0.5]}, [0.22, 0.1], [0.025, 0.5 * 0.12]),
     ],
 )
-def test_the_interval_joins_the_materials_scatter_and_the_methods_error(scatter, log_factor):
-    interval = predict(program(THOUSAND_CYCLES, material=man_ten(scatter=scatter))).interval_blocks
-    assert np.log10(interval) == pytest.approx([3 - log_factor, 3 + log_factor], abs=0.005)
+def test_an_error_of_strength_costs_life_by_the_slope(k, scatter, of_life, of_strength):
+    prediction = predict(program(sine("300 MPa"), material=line(k, scatter=scatter)))
+    expected = np.linalg.norm([*of_life, *np.multiply(k, of_strength)])
+    assert deviations(prediction) == pytest.approx([expected] * 2, abs=0.003)
+
+
+def test_under_a_spectrum_a_flat_curve_does_not_widen_the_interval():
+    spectrum = peaks("stress", [300, -300, 200, -200, 150, -150])
+    prediction = predict(program(spectrum, material=line(15)))
+    assert deviations(prediction) == pytest.approx([np.hypot(0.22, 0.2)] * 2, abs=0.003)
 
 
 @pytest.mark.parametrize(("used", "expected"), [(200, (124, 2884)), (1500, (0, 1584))])
 def test_the_earlier_damage_is_uncertain_too(used, expected):
-    prediction = predict(program(THOUSAND_CYCLES | {"cycles": used}, THOUSAND_CYCLES))
-    assert prediction.interval_blocks == pytest.approx(expected, abs=15)
+    """At this slope a damage of 1 is unsure by a factor of 3.084: hypot(0.22, 0.1, 0.025 k)."""
+    material = line(0.03**0.5 / 0.025)
+    steps = sine("300 MPa", cycles=100 * used), sine("300 MPa", cycles=100)
+    found = predict(program(*steps, material=material)).interval_blocks
+    assert found == pytest.approx(expected, abs=15)
+
+
+@pytest.mark.parametrize(
+    ("scatter", "mean", "advice", "warning"),
+    [
+        (None, 300, "Three specimens at R = 0 that last about 3,000", "mean stress is untested"),
+        ({"tested_ratios": [-1, 0]}, 300, "Only tests of this very program", None),
+        ({"log10_life": 0.3, "degrees_of_freedom": 2}, 0, "Ten more specimens at R = -1", None),
+        ({"origin": "estimated"}, 0, "of your own batch", "is an estimate"),
+    ],
+)
+def test_the_most_useful_test_is_named(scatter, mean, advice, warning):
+    material = line(10, scatter=scatter, yield_strength="700 MPa")
+    prediction = predict(program(sine("300 MPa", mean=f"{mean} MPa"), material=material))
+    assert advice in prediction.next_test
+    assert [warning in text for text in prediction.warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"yield_strength": "450 MPa"}, {"ultimate_strength": "0.8 GPa"}]
+)
+def test_a_peak_beyond_yield_is_no_secret_to_an_elastic_material(more):
+    def warns(mean):
+        planned = program(sine("200 MPa", mean=f"{mean} MPa"), material=line(10, **more))
+        return any("yield" in text for text in predict(planned).warnings)
+
+    assert (warns(200), warns(300)) == (False, True)
+
+
+@pytest.mark.parametrize("rule", ["open-range", "closure", "none", "swt", "walker", "goodman"])
+def test_a_curve_at_a_ratio_gives_its_own_lives_by_any_rule(rule):
+    curve = {"ratio": 0.1, "cycles": [1e4, 1e7], "max_stress": ["500 MPa", "250 MPa"]}
+    material = man_ten(stress_life=curve, mean_stress={"walker_gamma": 0.7})
+    step = sine(f"{0.45 * 500 / 2 ** (1 / 3)} MPa", mean=f"{0.55 * 500 / 2 ** (1 / 3)} MPa")
+    found = predict(program(step, material=material, mean_stress=rule, curve="sn-haibach"))
+    assert found.predicted_blocks == pytest.approx(1e5, rel=0.01)
+
+
+def test_a_curve_at_a_ratio_is_led_to_other_means_by_the_rule():
+    material = line(10)
+    material["stress_life"]["ratio"] = 0
+    found = predict(program(sine(f"{300 * 2**0.5} MPa"), material=material))
+    assert found.predicted_blocks == pytest.approx(1e5, rel=0.01)
+    assert "for R = 0." in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("more", "strength"),
+    [
+        ({"fracture_strength": "900 MPa"}, 900),
+        ({"ultimate_strength": "600 MPa", "modulus": "70 GPa"}, 600),
+        ({"ultimate_strength": "600 MPa", "modulus": "205 GPa"}, 945),
+    ],
+)
+def test_morrows_strength_is_not_the_end_of_an_sn_line(more, strength):
+    step = sine("150 MPa", mean="200 MPa")
+    found = predict(program(step, material=line(4, **more), mean_stress="morrow"))
+    assert found.predicted_blocks == pytest.approx(1e5 * (2 * (1 - 200 / strength)) ** 4, rel=0.01)
+    assert any("estimated at" in text for text in found.warnings) == (
+        "fracture_strength" not in more
+    )
+
+
+def test_morrow_with_no_strength_at_all_predicts_nothing():
+    with pytest.raises(InputError, match="needs fracture_strength"):
+        predict(program(sine("150 MPa", mean="200 MPa"), material=line(4), mean_stress="morrow"))
 
 
 def test_a_rule_that_is_blind_to_compression_is_not_believed():
@@ -60,6 +156,7 @@ def test_a_rule_that_is_blind_to_compression_is_not_believed():
 )
 def test_a_program_outside_the_checks_gets_one_warning(step, material, words):
     warnings = predict(program(step, material=material)).warnings
+    warnings = [warning for warning in warnings if "untested" not in warning]
     assert [words in warning for warning in warnings] == ([True] if words else [])
 
 
@@ -102,8 +199,8 @@ def test_a_memory_that_fades_without_damage_does_not_keep_the_prediction_going()
     assert predict(program(step, material=BY_STRESSES, curve="sn")).predicted_blocks == np.inf
 
 
-@pytest.mark.parametrize("amplitude", [195, 205])
-def test_near_the_fatigue_limit_a_life_may_be_finite_or_endless(amplitude):
-    planned = program(sine(f"{amplitude} MPa"), material=BY_STRESSES, curve="sn")
+@pytest.mark.parametrize(("amplitude", "curve"), [(195, "sn"), (205, "sn"), (205, "sn-haibach")])
+def test_near_the_fatigue_limit_a_life_may_be_finite_or_endless(amplitude, curve):
+    planned = program(sine(f"{amplitude} MPa"), material=BY_STRESSES, curve=curve)
     low, high = predict(planned).interval_blocks
     assert (1e5 < low < 1e6, high) == (True, np.inf)

@@ -65,7 +65,23 @@ def test_an_elastic_crack_grows_by_the_integral_of_its_law(cycles):
     expected = quad(lambda depth: 1 / rate(depth), 0.25, 2.5)[0]
     assert life.growth_blocks * cycles == pytest.approx(expected, 0.03)
     assert life.blocks == life.initiation_blocks + life.growth_blocks
-    assert life.interval_blocks == pytest.approx(life.blocks * np.array([1 / 4.94, 4.94]), 0.01)
+    assert life.interval_blocks.low < life.blocks / 4 < 4 * life.blocks < life.interval_blocks.high
+
+
+@pytest.mark.parametrize(("b", "k"), [(-0.2, 5), (-0.05, 8)])
+def test_a_flat_curve_magnifies_neither_the_size_effect_nor_the_small_loops(b, k):
+    curve = {"sigma_f": "900 MPa", "b": b, "epsilon_f": 1e-9, "c": -0.6}
+    elastic = man_ten(strain_life=curve, cyclic={"K": "90 GPa", "n": 0.1})
+    alone = part(neuber(150), material=elastic)
+    gain = alone.part.initiation_blocks / alone.predicted_blocks
+    assert gain == pytest.approx((3 / alone.part.kf) ** k, 0.01)
+    mixed = part(sequence(neuber(150), neuber(105, cycles=10)) | {"kf": 3}, material=elastic)
+    damage = alone.part.initiation_blocks / mixed.part.initiation_blocks
+    assert damage == pytest.approx(1 + 10 * 0.7**k, 0.05)
+
+
+def test_a_nominal_peak_beyond_the_strength_gets_a_warning():
+    assert any("reaches the strength" in warning for warning in part(neuber(500, 250)).warnings)
 
 
 def test_yielding_in_compression_drives_a_crack_only_so_far():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import published_tests
-from benchmarks.validation import errors, rms
+from benchmarks.validation import errors, outside, rms
 from rigctl.fatigue.options import LifeOptions
 from rigctl.jobs.predict import predict
 
@@ -30,6 +30,12 @@ def test_the_keyholes_life_to_a_crack(shared_data):
     cases = (case for case in published_tests.keyhole(shared_data) if "trans" in case.data_set)
     logs = errors(cases, LifeOptions())["Keyhole, transmission"]
     assert (logs.size, rms(logs) < 0.30) == (12, True)
+
+
+def test_the_intervals_hold_the_lives_at_other_means(shared_data):
+    failed = [case for case in published_tests.other_means(shared_data) if not case.runout][::3]
+    below, above = outside(failed)
+    assert (below.mean() < 0.08, (below | above).mean() < 0.15) == (True, True)
 
 
 @pytest.mark.parametrize(

@@ -56,9 +56,19 @@ def test_the_interval_starts_as_the_predicted_one(rule):
 def test_survival_cuts_off_the_shorter_lives(cycles):
     planned = program(THOUSAND_CYCLES)
     life = after(planned, points_of(planned, cycles))
-    deviation = np.hypot(0.2, 0.22)
+    deviation = np.ptp(np.log10(life.interval_blocks)) / 3.29
     logs = truncnorm.ppf([0.05, 0.95], (np.log10(cycles) - 3) / deviation, np.inf, 3, deviation)
     assert life.updated_interval_blocks == pytest.approx(10**logs, 0.01)
+
+
+def test_a_running_test_that_has_outlasted_its_life_has_some_ahead():
+    planned = program(THOUSAND_CYCLES)
+    live = RemainingLife(planned, 0.0)
+    live.feed(points_of(planned, 1400))
+    (life,) = live.lives(1, 1400.0, running=True)
+    low, high = life.updated_interval_blocks
+    assert 1400 < low < life.updated_blocks < high
+    assert live.lives(1, 1400.0)[0].updated_blocks == pytest.approx(1000, 0.01)
 
 
 def cracking(planned, loss):
@@ -71,7 +81,7 @@ def test_a_falling_stiffness_brings_the_end_near():
     planned = program(THOUSAND_CYCLES)
     ends = [after(planned, cracking(planned, x)).updated_interval_blocks for x in (0.02, 0.1, 0.4)]
     assert all(low > 400 for low, _ in ends)
-    assert ends[0][1] > 3000
+    assert ends[0][1] > 2500
     assert 400 < ends[2][1] < 440 < ends[1][1] < 600
 
 
@@ -79,7 +89,7 @@ def test_two_wrong_stiffnesses_do_not():
     planned = program(THOUSAND_CYCLES)
     points = cracking(planned, 0.0)
     points["stiffness"][-4:] /= 2
-    assert after(planned, points).updated_interval_blocks[1] > 3000
+    assert after(planned, points).updated_interval_blocks[1] > 2500
 
 
 @pytest.mark.parametrize("extensometer", [True, False])
