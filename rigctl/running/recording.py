@@ -239,7 +239,7 @@ class RecordKeeper:
             step=step,
             blocks=blocks,
             observed_blocks=in_last_step if outcome == Outcome.FAILED else None,
-            lives=self._life.lives(step, blocks),
+            lives=self._life.lives(step, blocks, running=outcome is None),
             modulus=player.sequencer.modulus,
         )
         checkpoint = nest("player", player.state()) | nest("life", self._life.state())
