@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, StrictBool, StringConstraints
 
 from rigctl.errors import InputError
-from rigctl.record.listing import find_runs, in_order, listed
+from rigctl.record.listing import Listed, find_runs, in_order, listed
 from rigctl.record.writer import new_folder
 from rigctl.rigs.settings import load_rig
 from rigctl.views.lab import folder
@@ -26,6 +26,7 @@ Settings = dict[
     Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f=]+$", strip_whitespace=True)], Text
 ]
 REPORTS = Path("reports")
+_OF_A_SERIES = {"reliability", "confidence", "staircase", "base"}
 
 
 class Choice(BaseModel):
@@ -134,13 +135,12 @@ class Actions:
     def runs(self) -> Answer:
         """As `runs`."""
         found = in_order([listed(run) for run in find_runs(Path()) if folder.is_own_run(run)])
-        return {
-            "runs": [asdict(one) | {"run": one.run.as_posix(), "text": one.text} for one in found]
-        }
+        return {"runs": [*map(_line, found)]}
 
-    def choice(self, run: Text) -> Answer:
-        """What the form held when it started a run, if it did."""
-        return {"choice": self._launcher.choice_of(folder.run_named(run))}
+    def run(self, run: Text) -> Answer:
+        """One line of that list, and as `choice` what the form held if it started that run."""
+        path = folder.run_named(run)
+        return _line(listed(path)) | {"choice": self._launcher.choice_of(path)}
 
     def annotate(self, run: Text, details: Settings, failed: StrictBool = False) -> Answer:
         """As `annotate`."""
@@ -172,7 +172,8 @@ class Actions:
         return _with_links(answer_of(arguments), "file", "material_file") | {"table": table}
 
 
-_OF_A_SERIES = {"reliability", "confidence", "staircase", "base"}
+def _line(run: Listed) -> Answer:
+    return asdict(run) | {"run": run.run.as_posix(), "text": run.text}
 
 
 def _title(program: str, specimen: str) -> str:

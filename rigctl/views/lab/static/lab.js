@@ -20,7 +20,7 @@ for (const view of VIEWS) {
 }
 addEventListener("focus", refresh);
 addEventListener("runs-changed", refresh);
-addEventListener("open-run", event => openRun(event.detail).catch(console.warn));
+addEventListener("open-run", event => openRun(event.detail).catch(error => alert(error.message)));
 addEventListener("hashchange", () => location.reload());  // A restarted server's link differs only in its token.
 
 refresh();

@@ -1,17 +1,15 @@
 // One run: its report, the lab's notes on it, and going on with it.
 import {ask, command, onPress, option, resultLink, settingsIn} from "./ask.js";
-import {cycles, isReadable, loadRuns, outcome, runNamed, started} from "./runs.js";
+import {cycles, isReadable, outcome, started} from "./runs.js";
 import {rigOptions, setUpLike} from "./setup.js";
 import {showTests} from "./tests.js";
 import {$, element, row, say} from "./text.js";
 
 const LABELS = {fracture: "Where it broke", invalid: "Why it is invalid, if it is", remark: "Remark"};
-let run, earlier;
+let run;
 
 export async function openRun(name) {
-  await loadRuns();
-  if (!(run = runNamed(name))) return;
-  earlier = (await ask("choice", {run: name})).choice;
+  run = await ask("run", {run: name});
   say("run-title", run.specimen || run.program || run.run);
   const facts = {outcome: outcome(run), cause: run.cause, cycles: cycles(run), program: run.program,
     material: run.material, machine: run.rig, started: started(run), folder: run.run};
@@ -21,7 +19,7 @@ export async function openRun(name) {
     element("label", {}, Object.hasOwn(LABELS, name) ? LABELS[name] : name, element("input", {name, defaultValue}))));
   $("run-actions").hidden = !isReadable(run);
   $("annotation").hidden = !isReadable(run) || run.outcome === "running";
-  $("again").hidden = !earlier;
+  $("again").hidden = !run.choice;
   $("settle").hidden = run.outcome !== "tripped";
   $("resuming").hidden = !run.rig || !(["stopped", "tripped", "error", "interrupted"].includes(run.outcome) || run.cause === "run-out");
   $("resume-machine").replaceChildren(option("", "Its own"), ...rigOptions());
@@ -35,7 +33,8 @@ async function annotate(failed) {
   const changed = [...$("notes").querySelectorAll("input")].filter(input => input.value !== input.defaultValue);
   const {run: name} = run, details = Object.fromEntries(changed.map(input => [input.name, input.value]));
   const answer = await ask("annotate", {run: name, details, failed});
-  if (!$("run").open || run.run !== name) return loadRuns();
+  dispatchEvent(new Event("runs-changed"));
+  if (!$("run").open || run.run !== name) return;
   await openRun(name);
   $("run-result").replaceChildren(element("p", {}, "Saved."), command(answer.command));
 }
@@ -52,7 +51,7 @@ press("report", async () => {
 });
 press("again", () => {
   $("run").close();
-  return setUpLike(earlier);
+  return setUpLike(run.choice);
 });
 press("resume", async () => {
   await ask("resume", {run: run.run, rig: $("resume-machine").value, settings: settingsIn($("changes"))});

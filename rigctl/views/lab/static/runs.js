@@ -7,7 +7,6 @@ const MOST_ROWS = 300;
 const ticked = new Set();
 let runs = [];
 
-export const runNamed = name => runs.find(run => run.run === name);
 export const started = run => run.started.slice(0, 16).replace("T", " ");
 export const cycles = run => run.cycles === null ? "" : number(Math.ceil(run.cycles));
 export const outcome = run => [badge(run.outcome), ...[run.simulated && "simulated", run.details.invalid && "invalid"]
@@ -48,8 +47,10 @@ function showRuns() {
 }
 
 export async function loadRuns() {
-  runs = (await ask("runs")).runs.reverse();
-  for (const name of ticked) if (!runNamed(name)) ticked.delete(name);
+  const latest = (await ask("runs")).runs.reverse();
+  if (runs.length && JSON.stringify(latest) === JSON.stringify(runs)) return runs;
+  runs = latest;
+  for (const name of ticked) if (!runs.some(run => run.run === name)) ticked.delete(name);
   const wanted = $("outcome").value, outcomes = new Set([...runs.map(run => run.outcome), wanted].filter(Boolean));
   $("outcome").replaceChildren(option("", "Any"), ...[...outcomes].sort().map(name => option(name, name)));
   $("outcome").value = wanted;
@@ -69,7 +70,7 @@ async function reportSeries() {
   if (answer.staircase) {
     const {next_level_MPa: amplitude, next_settings: settings} = answer.staircase;
     const words = [`an amplitude of ${number(amplitude, 4)} MPa`, ...Object.entries(settings).map(pair => pair.join(" "))].join(", ");
-    const next = async () => setUpLike((await ask("choice", {run: chosen.at(-1)})).choice, {amplitude, words});
+    const next = async () => setUpLike((await ask("run", {run: chosen.at(-1)})).choice, {amplitude, words});
     links.append(onPress(element("button", {id: "next-test"}, `Set up the next test, at ${words}`), $("series-error"), next));
   }
   $("series").replaceChildren(links, ...notes, command(answer.command));
