@@ -13,6 +13,7 @@ from rigctl.material.properties import Material, StrainLife, StressLife
 
 REVERSALS: Floats = np.geomspace(1, 1e30, 3001)
 _UNMODIFIED_CYCLES = 1e3
+_ABOVE_THE_TESTS = 1.5  # the usual strength over the highest stress of an S-N series
 _NECKING_OF_STEEL = 345.0  # MPa, from the ultimate to the true fracture strength
 
 
@@ -66,8 +67,12 @@ def life_curve(material: Material, method: Method, *, prestrained: bool) -> Life
 
 def _likely_strength(material: Material) -> float:
     """The true fracture strength, of which an S-N line that is led to one reversal says nothing."""
+    if material.ultimate_strength is None:
+        assert material.stress_life is not None
+        table = material.stress_life
+        return _ABOVE_THE_TESTS * table.stress_amplitude[0] * max(table.peak_factor, 1)
     steel = family_of(material.modulus) == "steel" and "modulus" not in material.stand_ins
-    return (material.ultimate_strength or 2 * material.strength) + _NECKING_OF_STEEL * steel
+    return material.ultimate_strength + _NECKING_OF_STEEL * steel
 
 
 def stress_life(table: StressLife, method: Method) -> Floats:

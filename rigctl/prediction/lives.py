@@ -89,16 +89,6 @@ def _obstacle(program: Program) -> str:
             f"the material {program.material.name!r} has neither [strain_life] nor [stress_life]; "
             "`rigctl fit` adds one from lives, or estimates it from hardness or strength"
         )
-    for method in program.life.methods():
-        # Not refused with the program, as stored runs have such methods.
-        if (
-            method.lacks_fracture_strength(program.material)
-            and not program.material.ultimate_strength
-        ):
-            return (
-                f'"{method.mean_stress}" needs fracture_strength, or ultimate_strength to estimate '
-                "it from, as an S-N curve does not show it; add one to the material's file"
-            )
     controls = frozenset().union(*(step.block.controls for step in program.counted_steps))
     if Control.STROKE in controls:
         return (

@@ -1,6 +1,5 @@
 """A device that is wired to itself, for the self-test."""
 
-
 import numpy as np
 import tomli_w
 

@@ -112,6 +112,7 @@ def test_a_curve_at_a_ratio_is_led_to_other_means_by_the_rule():
         ({"fracture_strength": "900 MPa"}, 900),
         ({"ultimate_strength": "600 MPa", "modulus": "70 GPa"}, 600),
         ({"ultimate_strength": "600 MPa", "modulus": "205 GPa"}, 945),
+        ({}, 1.5 * 300 * 100**0.25),
     ],
 )
 def test_morrows_strength_is_not_the_end_of_an_sn_line(more, strength):
@@ -121,11 +122,6 @@ def test_morrows_strength_is_not_the_end_of_an_sn_line(more, strength):
     assert any("estimated at" in text for text in found.warnings) == (
         "fracture_strength" not in more
     )
-
-
-def test_morrow_with_no_strength_at_all_predicts_nothing():
-    with pytest.raises(InputError, match="needs fracture_strength"):
-        predict(program(sine("150 MPa", mean="200 MPa"), material=line(4), mean_stress="morrow"))
 
 
 def test_a_rule_that_is_blind_to_compression_is_not_believed():
