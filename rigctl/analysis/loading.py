@@ -11,7 +11,7 @@ _CONSTANT = 0.1  # the spread of the ranges in a constant-amplitude test
 _DRIFTING = 0.4  # the same, for a load that follows a channel which was not recorded
 _OVERLOAD = 1.25  # times the usual range
 _PRESTRAIN = 2.0  # likewise: more than two such cycles at the start were meant
-_LASTING = 200  # turning points at a higher level at the end, which make it a second test
+_LASTING, _RAISED = 200, 1.05  # So many last ranges, so much larger, are a second test.
 _PARTS = 12  # of the steady part, through which its trend is drawn
 _LEAST_DRIFT, _CLEARLY = 0.001, 2.0  # A channel that drifts so much, and so much more, is not held.
 _CHANNELS = {Control.STRAIN: "strain", Control.STRESS: "stress", Control.STROKE: "stroke"}
@@ -44,13 +44,16 @@ def loading(points: Rows, control: Control | None = None, constant: bool | None 
     if Control.STRAIN in tips and len(steady) > 1 and Control.STROKE in steady:  # It seldom leads.
         steady.remove(Control.STROKE)
     stillest = min((max(_drift(tips[control])) for control in steady), default=0.0)
+    start = points.size // 5 if _command_settles(tips) else 0
+    prestrained = max(_large_starts(levels, _PRESTRAIN) for levels in tips.values()) > 4
 
     def unrest(control: Control) -> tuple[bool, float]:
         follows = min(_drift(tips[control])) > max(_CLEARLY * stillest, _LEAST_DRIFT)
-        return follows, spreads[control] + _wander(tips[control])
+        return follows, spreads[control] + _wander(tips[control][start:])
 
     for held in sorted(steady, key=unrest):
-        if constant or _keeps_its_levels(tips[held]):
+        meant = prestrained and _large_starts(tips[held], _OVERLOAD) > 4
+        if constant or (_keeps_its_levels(tips[held]) and not meant):
             return Loading(held, None if constant is False else _levels(tips[held]))
     if control is not None or Control.STRAIN in tips:
         return Loading(Control.STRAIN if control is None else control)
@@ -66,22 +69,47 @@ def becomes_constant(points: Rows) -> bool:
 
 def overshoot(points: Rows, found: Loading) -> tuple[int, float] | None:
     """At constant amplitude: the last cycle that was much too large, and the largest excess."""
-    ranges = np.abs(np.diff(points[found.channel].astype(float)))[: _settling(points.size)]
-    shares = ranges / (np.ptp(found.levels) if found.levels else np.inf)
+    ranges = np.abs(np.diff(points[found.channel].astype(float)))
+    shares = ranges[: _settled(ranges)] / (np.ptp(found.levels) if found.levels else np.inf)
     large = np.flatnonzero(shares > _OVERLOAD)
     return (int(large[-1]) // 2 + 1, float(shares.max()) - 1) if large.size else None
 
 
 def _keeps_its_levels(levels: Floats) -> bool:
     ranges, means = np.abs(np.diff(levels)), _middle(levels[1:] + levels[:-1]) / 2
-    shares = ranges[:-2] / np.median(ranges)  # The last are the crack's.
-    start, rest = np.split(shares, [_settling(levels.size)])
-    prestrained = np.count_nonzero(start > _PRESTRAIN) > 4
-    raised = rest.size > 10 * _LASTING and np.percentile(rest[-_LASTING:], 25) > 1 + _CONSTANT / 2
-    drift = np.ptp(np.percentile(means, [10, 90])) / np.median(ranges)
-    return bool(
-        rest.max(initial=0) <= _OVERLOAD and drift <= _CONSTANT and not (prestrained or raised)
+    usual = np.median(ranges)
+    rest = ranges[_settled(ranges) : -2]  # The last are the crack's.
+    raised = rest.size > 10 * _LASTING and np.percentile(rest[-_LASTING:], 25) > _RAISED * usual
+    drift = np.ptp(np.percentile(means, [10, 90]))
+    return (
+        bool(rest.max(initial=0) <= _OVERLOAD * usual and drift <= _CONSTANT * usual) and not raised
     )
+
+
+def _large_starts(levels: Floats, factor: float) -> int:
+    """How many ranges at the start are so many times the usual one."""
+    ranges = np.abs(np.diff(levels))
+    return int(np.count_nonzero(ranges[: _settling(levels.size)] > factor * np.median(ranges)))
+
+
+def _command_settles(tips: dict[Control, Floats]) -> bool:
+    """Whether the first loops are larger or smaller as a whole, which shows no channel as held.
+
+    Along a stress-strain curve the strain changes more than the stress, but not endlessly more.
+    """
+    if Control.STRAIN not in tips or Control.STRESS not in tips:
+        return False
+    ranges = np.abs(np.diff([tips[Control.STRAIN], tips[Control.STRESS]]))
+    with np.errstate(all="ignore"):
+        strain, stress = np.log(ranges[:, :4].mean(axis=1) / np.median(ranges, axis=1))
+        return bool(abs(stress) > _CONSTANT / 5 and 1 <= strain / stress <= 10)
+
+
+def _settled(ranges: Floats) -> int:
+    """The first range of the steady part. An overshoot that fades slowly belongs to the start."""
+    start = _settling(ranges.size + 1)
+    fading = np.argmax(ranges[start:] < (1 + _CONSTANT) * np.median(ranges))
+    return start + int(fading if fading < ranges.size / 6 else 0)
 
 
 def _settling(size: int) -> int:

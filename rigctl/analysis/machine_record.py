@@ -8,7 +8,7 @@ import numpy as np
 from rigctl.analysis import doubts
 from rigctl.analysis.cleaning import Cleaned, clean, clean_rows
 from rigctl.analysis.loading import loading
-from rigctl.analysis.samples import stored_cycles
+from rigctl.analysis.samples import by_time, stored_cycles
 from rigctl.analysis.samples.reversals import Indices
 from rigctl.analysis.samples.tips import Branches
 from rigctl.arrays import Floats, Rows
@@ -18,6 +18,7 @@ from rigctl.formats.plan import Gaps
 from rigctl.rows import POINT, TRACE, Trace, unmeasured
 
 _MOST_PAUSES = 2
+_DOUBTFUL = 0.01  # of the cycles
 _MOST_CYCLES = 2 * 10**7
 _TRACED_REVERSALS = 4
 _MOST_TRACED_SAMPLES = 4000
@@ -93,7 +94,7 @@ class MachineRecord:
         counter = None if channels.cycle is None else channels.cycle[record.start : record.stop]
         if channels.row_is_cycle:
             if counter is None:
-                counter = stored_cycles.count_rows_by_time(time)
+                counter = by_time.count_rows_by_time(time)
                 counter = counter if self._went_on(channels, _skips(counter)) else None
             signs = np.resize([1.0, -1.0], record.turns.size)
             return Tips(record.turns, signs, counter, _skips(counter), not record.separated)
@@ -112,8 +113,14 @@ class MachineRecord:
                 gaps = np.union1d(gaps, stored_cycles.joints(record.lead, counter))
         if gaps.size:
             at, signs = stored_cycles.tips_between_gaps(record, gaps)
-            by_time = stored_cycles.count_by_time
-            cycles = by_time(time, at, signs, gaps) if counter is None else counter[at]
+            if counter is not None:
+                return Tips(at, signs, counter[at], gaps, not record.separated)
+            cycles, doubtful = by_time.count_by_time(time, at, signs, gaps)
+            if doubtful > max(_DOUBTFUL * cycles[-1], 1):
+                self.notes.append(
+                    "the frequency changes where nothing was stored, so the count of cycles may "
+                    f"be wrong by {doubtful:,.0f}"
+                )
             return Tips(at, signs, cycles, gaps, not record.separated)
 
         at, signs, last_is_whole = stored_cycles.tips_without_gaps(record, self._has_loops)

@@ -17,9 +17,9 @@ from rigctl.units import factor
 
 _CLOCK = re.compile(r"(?:(\S+)[ T])?(\d{1,4}):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[-+]\d\d:\d\d)?")
 _NUMBER = r"(\d{1,3}(?:[,.' ]\d{3})+(?!\d)|\d{1,9})"
-_AFTER_ITS_WORD = re.compile(rf"(?:{CYCLES}|{SEGMENTS}|\bn\b)[^\d%]{{0,10}}{_NUMBER}(?![\d.]* ?%)")
+_AFTER_ITS_WORD = re.compile(rf"(?:{CYCLES}|{SEGMENTS}|\bn\b)\w* ?(?:no|nr|number)?\W*{_NUMBER}")
 _BEFORE_ITS_WORD = re.compile(rf"{_NUMBER} ?(?:st|nd|rd|th|\.)? ?(?:{CYCLES}|{SEGMENTS})")
-_ALONE = re.compile(rf"^\D*{_NUMBER}[^\d%]*$")
+_ALONE = re.compile(rf"^\D*{_NUMBER}\D*$")
 _MOST_LABELS = 10**5
 
 
@@ -106,9 +106,9 @@ def as_count(column: Column) -> Column:
 
 
 def _count_in(label: str) -> float:
-    text = label[:200].casefold().replace("_", " ")
+    text = re.sub(r"[\d.,]+ ?%", " ", label[:200].casefold().replace("_", " "))
     text = re.sub(r"(?<=[a-z])(?=\d)", " ", text)
-    found = _BEFORE_ITS_WORD.search(text) or _AFTER_ITS_WORD.search(text) or _ALONE.search(text)
+    found = _AFTER_ITS_WORD.search(text) or _BEFORE_ITS_WORD.search(text) or _ALONE.search(text)
     return float(re.sub(r"\D", "", found[1])) if found else np.nan
 
 

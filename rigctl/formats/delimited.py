@@ -58,6 +58,12 @@ def _split_to_fit(above: list[Row], width: int) -> list[Row]:
                 return row._replace(cells=cells)
         return row
 
+    above = [
+        row._replace(cells=[cell.rstrip(",;") for cell in row.cells])
+        if row.cells[1:] and all(cell.endswith((",", ";")) for cell in row.cells[:-1])
+        else row
+        for row in above
+    ]
     if width == 1 or any(len(row.cells) >= width for row in above[-1:]):
         return above
     return [split(row) if len(row.cells) < width else row for row in above]

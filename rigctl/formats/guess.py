@@ -267,7 +267,8 @@ def _may_be(column: Column, quantity: str) -> bool:
 
 def _grouped(columns: list[Column]) -> list[_Group]:
     """Each maximum with its minimum, and the others alone."""
-    highs, lows = ([c for c in columns if words(c.name).end == end] for end in ("max", "min"))
+    ends = {c: words(c.name).end for c in columns if not words(c.name).derived}
+    highs, lows = ([c for c in ends if ends[c] == end] for end in ("max", "min"))
     pairs = [[a, b] for a in highs for b in lows if words(a.name).stem == words(b.name).stem]
     if not pairs and len(highs) == len(lows) == 1:
         pairs = [highs + lows]

@@ -7,12 +7,13 @@ from itertools import takewhile
 
 from rigctl.errors import InputError
 from rigctl.formats.cells import Row, is_value
-from rigctl.formats.labels import is_time, is_unit, unit_in
+from rigctl.formats.labels import is_time, is_unit, unit_in, without_unit
 
 _NUMBER_IN_WORDS = re.compile(  # "about 1.5" and "5 kN", but not "Channel 1"
     r"(?i)(?!ch|col|sig|[kc]anal|test|run|spec)(?:\S+\s+|[~<>$])?-?\d[\d.,]*(?:\s+\S+)?"
 )
 _QUANTITY = re.compile(r"(?i)load|force|kraft|strain|dehnung|stress|spannung|stroke|displ|cycle")
+_OF_A_TITLE = re.compile(r"(?i)versus|vs\.?|against|over|and|of|the|for|at|test|data|history|\d+")
 _DETAIL = re.compile(  # "Filter: none", "gain=2", "Tare:0 kN" and "10 Hz"
     r"[^:=()]+(?::\s|=|:[-+]?\d|:$).*|[-+]?\d.*"
 )
@@ -68,7 +69,14 @@ def _row_of_names(block: list[list[str]], width: int) -> int | None:
     """The lowest row that reads like names; or else the one above the units, or the last."""
     rows = [n for n, row in enumerate(block) if len(row) >= width and not (n and _are_units(row))]
     plain = [n for n in rows if not _are_details(block[n])]
-    if telling := [n for n in plain if sum(map(_names_a_quantity, block[n])) > width / 2]:
+    first_units = next((n for n, row in enumerate(block) if n and _are_units(row)), len(block))
+
+    def tells(n: int) -> bool:
+        """Below the units, a cell such as "Range 10 kN" is a detail."""
+        cells = (c for c in block[n] if n < first_units or not without_unit(c)[-1:].isdigit())
+        return sum(map(_names_a_quantity, cells)) > width / 2
+
+    if telling := list(filter(tells, plain)):
         return max(telling, key=lambda n: (any(map(_are_units, block[n + 1 : n + 2])), n))
     above_units = [n for n in plain if any(map(_are_units, block[n + 1 :]))]
     if above_units or len(block[-1]) >= width or _are_units(block[-1]):
@@ -77,8 +85,9 @@ def _row_of_names(block: list[list[str]], width: int) -> int | None:
 
 
 def names_quantities(cells: Sequence[str]) -> bool:
-    """Whether most of some cells are plainly names or units of columns."""
-    return sum(_names_a_quantity(cell) or is_unit(cell) for cell in cells) > len(cells) / 2
+    """Whether some words are the names or units of columns, and not a title."""
+    known = sum(_names_a_quantity(cell) or is_unit(cell) for cell in cells)
+    return known > (len(cells) < 3) and not any(map(_OF_A_TITLE.fullmatch, cells))
 
 
 def _names_a_quantity(cell: str) -> bool:

@@ -15,7 +15,11 @@ _QUANTITIES = {
     r"|载荷|荷重",
     "stroke": r"\b(?:stroke|position|displacement|weg|kolbenweg|desplazamiento|d[eé]placement)\b",
 }
-_SYMBOLS = {"strain": r"e(?:_|$)", "load": r"[fp]_? ?(?:max|min|\W|$)"}
+_SYMBOLS = {
+    "strain": r"e(?:_|$)",
+    "stress": r"s_? ?m(?:ax|in)\b",
+    "load": r"[fp]_? ?(?:max|min|\W|$)",
+}
 _INSIDE_A_WORD = {"strain": "(?<!con)(?<!re)strain", "load": "load|force", "stroke": "stroke|displ"}
 CYCLES = (
     r"\bcycles?\b|\bloops?\b(?! ?(?:area|energ|wid))|zykl|\bciclo|lastspiel|lastwechsel"
@@ -58,7 +62,8 @@ class Words(NamedTuple):
     @property
     def derived(self) -> bool:
         """Whether it is something about the quantity, such as its rate, and not its reading."""
-        return bool(_DERIVED.search(self.head))
+        both = re.search(r"\bmax min\b|\bmin max\b", self.head) and "/" in self.written
+        return bool(both or _DERIVED.search(self.head))
 
     @property
     def end(self) -> str:

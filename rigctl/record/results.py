@@ -23,6 +23,7 @@ from rigctl.rows import POINT, TRACE, Outcome
 _USUAL_DROPS = 0.1, 0.25, 0.5
 _MOST_SAMPLES = 200_000
 _JUDGED = 300  # values of a criterion's curve, and as many again near its end
+_DIP = 3  # turning points before the first cycle that are only a part of the first loading
 _AROUND = 16  # turning points on either side of an amendment, some of them an interruption's
 _SAME_LEVEL = 0.002  # of the range
 _SAME_TIME = 1e-3  # s
@@ -174,14 +175,14 @@ def transients(run: Run) -> dict[str, dict[str, float]]:
     name = "stress" if math.isnan(loop.strain_amplitude) else "strain"
     points = next(points for points in _counted_points(run) if points.size > 1)
     found = np.abs(np.diff(points[name])) >= 0.8 * 2 * getattr(loop, f"{name}_amplitude")
-    if not loop.variable:
+    if not loop.variable and np.argmax(found) > _DIP:
         above = points[name] > getattr(loop, f"{name}_max") - getattr(loop, f"{name}_amplitude")
         found |= (above[1:] != above[:-1]) & (points["step"][:-1] == loop.step)
     start = int(np.argmax(found))
     tips = points["stress"][start:][:2].astype(float)
     first = {"amplitude": float(np.ptp(tips)) / 2, "mean": float(tips.mean())}
     return {
-        "first": first | ({"cycle": start // 2 + 1} if start > 3 else {}),
+        "first": first | ({"cycle": start // 2 + 1} if start > _DIP else {}),
         "half_life": {"amplitude": loop.stress_amplitude, "mean": loop.mean_stress},
     }
 

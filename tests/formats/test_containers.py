@@ -1,4 +1,5 @@
 import gzip
+import struct
 import zipfile
 
 import h5py
@@ -9,6 +10,8 @@ import xlwt
 from nptdms import ChannelObject, TdmsWriter
 
 from rigctl.errors import InputError
+from rigctl.formats.channels import read_channels
+from rigctl.formats.guess import plan_record
 from rigctl.formats.read import read_table
 
 LOADS = [1.5, -2.25, 3000.5, -4.125]
@@ -152,6 +155,7 @@ def test_a_spoilt_lvm_is_refused_with_its_place(tmp_path, good, bad, words):
         ("h.mf4", b"MDF     4.10    \0\0", "ASAM MDF"),
         ("h.xls", b"<html><table><tr><td>1", "HTML"),
         ("h.json", b'{"load": [1, 2]}', "JSON"),
+        ("h.bin", b"\x94\x13\xc8\0\0\0\0\0", "catman"),
         ("h.dxd", b"\1\2\0abcdefgh", "Dewesoft"),
         ("h.ods", "content.xml", "OpenDocument"),
         ("h.zip", "h.csv", "ZIP archive"),
@@ -166,3 +170,75 @@ def test_a_known_format_is_named_and_not_called_damaged(tmp_path, name, content,
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{words}.* which rigctl does not read"):
         read_table(tmp_path / name)
+
+
+WAVE = np.sin(2 * np.pi * np.arange(400) / 100)
+
+
+def channels_of(path, *channels):
+    with TdmsWriter(path) as writer:
+        writer.write_segment([ChannelObject("g", *channel) for channel in channels])
+    sheet = read_table(path)
+    return read_channels(sheet, plan_record(sheet))
+
+
+@pytest.mark.parametrize(
+    ("strain", "about"),
+    [
+        (WAVE, {"wf_increment": 10.0, "wf_xunit_string": "ms", "unit_string": "Strain"}),
+        (WAVE[10:], {"wf_increment": 0.01, "wf_start_offset": 0.1}),
+        (WAVE[::2], {"wf_increment": 0.02}),
+    ],
+)
+def test_each_tdms_channel_has_its_own_time(tmp_path, strain, about):
+    stress = "Stress", 200 * WAVE, {"wf_increment": 0.01, "unit_string": "MPa"}
+    slow = "Temperature", np.ones(4), {"wf_increment": 1.0}
+    found = channels_of(tmp_path / "h.tdms", ("Strain", strain / 1e3, about), stress, slow)
+    assert found.time[-1] == pytest.approx(4, abs=0.12)
+    assert 2e5 * found.strain == pytest.approx(found.stress, abs=0.5)
+
+
+def test_raw_counts_under_an_unknown_scale_are_refused(tmp_path):
+    about = {"unit_string": "MPa", "NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Odd"}
+    with pytest.raises(InputError, match=r"its scale \(Odd\)"):
+        channels_of(tmp_path / "h.tdms", ("Stress", WAVE, about))
+
+
+def test_a_tdms_file_that_was_never_closed_is_read_with_a_warning(tmp_path):
+    tdms(path := tmp_path / "h.tdms")
+    content = bytearray(path.read_bytes())
+    last = content.rindex(b"TDSm")
+    content[last + 12 : last + 20] = b"\xff" * 8
+    path.write_bytes(content)
+    sheet = read_table(path)
+    assert (sheet.column().values.tolist(), "never closed" in sheet.warnings[0]) == (LOADS, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fill", "attributes"),
+    [
+        ("f4", 0, {"missing_value": [-999.9, 7.0]}),
+        ("f4", -999.9, {}),
+        ("i2", 0, {"valid_range": [0, 10]}),
+        ("i2", 0, {"valid_max": 10, "_Unsigned": "true"}),
+    ],
+)
+def test_netcdfs_other_marks_of_a_gap(tmp_path, kind, fill, attributes):
+    with h5py.File(tmp_path / "h.nc", "w") as file:
+        stored = np.array([2, -999.9, 4]).astype(kind)
+        file.create_dataset("load", data=stored, fillvalue=fill).attrs.update(attributes)
+    np.testing.assert_equal(read_table(tmp_path / "h.nc").column().numbers, [2, np.nan, 4])
+
+
+def test_vectors_are_read_beside_matlabs_own_objects(tmp_path):
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def matrix(of_class, *parts):
+        return element(14, element(6, struct.pack("<II", of_class, 0)) + b"".join(parts))
+
+    handle = matrix(13, element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4)))
+    string = matrix(17, *(element(1, word) for word in (b"name", b"MCOS", b"string")), handle)
+    mat(path := tmp_path / "h.mat")
+    path.write_bytes(path.read_bytes() + 2 * string)
+    assert read_table(path).column().values.tolist() == LOADS

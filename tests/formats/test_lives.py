@@ -204,3 +204,14 @@ def test_a_staircase_needs_no_lives(read):
     lives = read("Stress amplitude (MPa),Result\n210,x\n200,o\n210,x\n")
     assert column(lives, "runout") == [False, True, False]
     assert np.isnan(column(lives, "cycles")).all()
+
+
+def test_comments_are_no_headings_and_a_unit_alone_may_be_one(read):
+    lives = read("# Made-up coupons, in bending,\n# flat, polished,\nMPa,kilocycles\n380,21.4\n")
+    assert (column(lives, "stress"), column(lives, "cycles")) == ([380], [21_400])
+
+
+def test_a_specimen_that_is_listed_again_after_its_run_out_is_named(read):
+    lives = read("Sample,Sa (MPa),Nf\nK1,200,>1e7\nK1,300,52000\n")
+    assert lives.warnings == [f"lives.csv: K1 {lives.specimens[1].remark}"]
+    assert "had run out" in lives.warnings[0]

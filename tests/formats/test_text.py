@@ -259,3 +259,21 @@ def test_a_program_and_its_material_saved_by_notepad(cli, tmp_path, encoding):
             path.read_text("utf-8").replace(" =", "\xa0=").replace("\n", "\r\n").encode(encoding)
         )
     assert cli("predict", program, "--json").json == clean
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("#time  load", "{n}  {load}   # step {n}, 4 kN"),
+        ("time,load", "{n},{load} // a remark"),
+        ("t;load", "{n};{load},0 #peak"),
+        ("#Description     Boom      load", "{n}\t7\t{load}"),
+        ("Test 5\n# time, boom, load\n# s, kN, kN", "{n} 7 {load}"),
+        ("Clock,Boom,load\ns,kN,kN\nRange 9 s,Range 9 kN,Range 5 kN", "{n},7,{load}"),
+        ("Time,load\ns,kN\nTare value:0 s,Tare value:0 kN", "{n},{load}"),
+    ],
+)
+def test_remarks_details_and_names_that_are_set_apart_otherwise(tmp_path, heading, row):
+    rows = (row.format(n=n, load=load) for n, load in enumerate([0, 4, -2, 6]))
+    (tmp_path / "h.txt").write_text("\n".join([heading, *rows]))
+    assert read_table(tmp_path / "h.txt").column("load").values.tolist() == [0, 4, -2, 6]

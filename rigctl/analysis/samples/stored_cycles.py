@@ -4,7 +4,6 @@ The stretches between gaps may begin anywhere in a loop, so a turn at the edge o
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rigctl.analysis.cleaning import Cleaned
 from rigctl.analysis.samples.reversals import Indices
@@ -13,7 +12,6 @@ from rigctl.arrays import Floats, Rows
 _WHOLE = 0.9  # of the range beside it
 _CLEAR = 0.15  # of the range: how far a signal must come back before a gap to prove a tip
 _LEVEL = 0.02  # of the range: how near a turn at an edge must come to the tips around it
-_SAME_PACE = 0.02  # of the time of a branch, beside one sample
 _INTERPOLATED = ("strain", "stress", "extreme_stress", "stroke")
 
 
@@ -88,78 +86,6 @@ def _of_neighbours(values: Rows) -> Rows:
     """The lesser of the two."""
     padded = np.pad(values, 1, "reflect")
     return np.asarray(np.minimum(padded[:-2], padded[2:]))
-
-
-def count_by_time(time: Floats, at: Indices, signs: Floats, gaps: Indices) -> Floats:
-    """The cycle of each tip, if the machine kept the pace of the stored cycles beside each gap."""
-    stretch, times = np.searchsorted(gaps, at, "right"), time[at]
-    leading = signs == signs[0]
-    apart, skips = np.diff(times[leading]), np.diff(stretch[leading]) > 0
-    pace = _paces(time, at, stretch)[leading]
-    steady = ~skips & (pace[:-1] == 1) & (pace[1:] == 1)
-    if steady.any():
-        usual = np.percentile(apart[steady], 50, method="lower")
-        period = float(apart[steady & (np.abs(apart - usual) <= 0.2 * usual)].mean())
-    else:  # Single loops: each lasts a period, less one sample.
-        lengths = time[np.append(gaps, time.size) - 1] - time[np.append(0, gaps)]
-        period = float(np.median(lengths) + np.median(np.diff(time)))
-        halves = np.diff(times)[np.diff(stretch) == 0]
-        if halves.size and period > 2.5 * np.median(halves) and np.ptp(halves) < 0.1 * period:
-            period = _best_fitting(apart[skips], period, 2 * float(halves.mean()))
-    # A pace that only one side of a gap has is that of the start, or of a crack at the end.
-    own = np.where((pace[:-1] == 1) | (pace[1:] == 1), 1, pace[1:])
-    steps, period = _whole_cycles(apart / own, skips, period)
-    numbers = np.append(1, 1 + steps.cumsum())
-    latest = np.cumsum(leading) - 1
-    since = np.floor((times - times[leading][latest]) / (period * pace[latest]))
-    return np.asarray(numbers[latest] + since * (stretch != stretch[leading][latest]))
-
-
-def _paces(time: Floats, at: Indices, stretch: Indices) -> Floats:
-    """How long the branches of each tip's stretch take, against most; 1 if it is much the same."""
-    halves, inside = np.diff(time[at]), np.diff(stretch) == 0
-    if not inside.any():
-        return np.ones(at.size)
-    edges = np.flatnonzero(np.diff(stretch[:-1][inside], prepend=-1))
-    own = np.array([np.median(part) for part in np.split(halves[inside], edges[1:])])
-    usual = float(np.median(own[own.size // 2 :] if own.size < 3 else own))
-    tick = float(np.median(np.diff(time)))
-    doubt = max(
-        _SAME_PACE * usual + tick, 5 * float(np.median(np.abs(own - usual))) * (own.size > 2)
-    )
-    doubt = min(doubt, 0.4 * usual + tick)
-    shares = np.where(np.abs(own - usual) > doubt, own / usual, 1)
-    return np.asarray(
-        shares[np.searchsorted(stretch[:-1][inside][edges], stretch).clip(max=own.size - 1)]
-    )
-
-
-def _whole_cycles(apart: Floats, skips: NDArray[np.bool_], period: float) -> tuple[Floats, float]:
-    """In each of these spans of time; and the period, which each gap makes more exact."""
-    steps = np.ones(apart.size)
-    for index in sorted(np.flatnonzero(skips), key=apart.__getitem__):
-        steps[index] = max(round(apart[index] / period), 1)
-        if steps[index] > 3 and abs(apart[index] / period - steps[index]) < 0.3:
-            period = apart[index] / steps[index]
-    return steps, period
-
-
-def _best_fitting(apart: Floats, *periods: float) -> float:
-    """The period of which the shortest distances are nearest to whole multiples."""
-    shortest = np.sort(apart)[:3]
-    return min(periods, key=lambda p: float(np.abs(shortest / p - np.round(shortest / p)).sum()))
-
-
-def count_rows_by_time(time: Floats) -> Floats:
-    """The same for pairs of a maximum and a minimum, of which the closest are a cycle apart."""
-    apart = np.diff(time[::2])
-    if not apart.any():
-        return np.repeat(np.arange(1.0, apart.size + 2), 2)[: time.size]
-    shortest = np.percentile(apart[apart > 0], 10, method="lower")
-    single = apart[(apart > 0) & (apart <= 1.9 * shortest)]
-    period = float(np.median(single[single.size // 2 :]))  # The first cycles may be shorter.
-    steps = _whole_cycles(apart, apart > 1.9 * shortest, period)[0]
-    return np.repeat(np.append(1, 1 + steps.cumsum()), 2)[: time.size]
 
 
 def places(cycles: Floats, signs: Floats, last_is_whole: bool) -> Indices:
