@@ -7,6 +7,7 @@ import typer
 
 from rigctl.cli.common import JsonOption, ProgramArgument, SetOption, parse_settings, print_json
 from rigctl.errors import InputError
+from rigctl.views.words import interval
 
 if TYPE_CHECKING:
     from rigctl.prediction.lives import Prediction
@@ -95,8 +96,8 @@ def _show(prediction: "Prediction") -> None:
     part = prediction.part
     intervals = prediction.intervals | ({"notched part": part.interval_blocks} if part else {})
     for name, life in _by_name(prediction).items():
-        ends = " to ".join(_blocks(end, digits=2) for end in intervals.get(name, ()))
-        shown = f"    90 % within {ends}" if len(set(intervals.get(name, ()))) > 1 else ""
+        ends = intervals.get(name, ())
+        shown = f"    90 %: {interval(*ends)}" if len(set(ends)) > 1 else ""
         print(f"  {name:<18}{_blocks(life):>12}{shown}")
     if part and 0 < part.blocks < math.inf:
         print(f"The part (Kf = {part.kf:.3g}) cracks in {_blocks(part.initiation_blocks)} blocks.")
@@ -118,8 +119,7 @@ def _show(prediction: "Prediction") -> None:
         print(f"Warning: {warning}")
 
 
-def _blocks(life: float, digits: int | None = None) -> str:
+def _blocks(life: float) -> str:
     if math.isinf(life):
         return "endless"
-    life = float(f"{life:.{digits}g}") if digits else life
     return f"{life:,.0f}" if 1000 <= life < 1e9 else f"{life:.4g}"
