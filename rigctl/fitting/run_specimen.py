@@ -34,48 +34,31 @@ def names_of(runs: Sequence[Run]) -> list[str]:
 
 def specimen_of(run: Run, name: str) -> Specimen | LeftOut:
     """A specimen counts at one level only, and as a failure only if it failed at that level."""
-    summary = run.summary
     if run.invalid:
         return LeftOut(name, f"is marked as invalid ({run.invalid})", run.folder)
     if not (stages := results.stages(run)):
         return LeftOut(name, "has no whole cycle", run.folder)
-    main, total = (
-        max(stages, key=lambda stage: stage.cycles),
-        summary.cycles or summary.reversals / 2,
-    )
-    stands_for_all = main.cycles >= _MAIN_STAGE * sum(stage.cycles for stage in stages)
-    changed = next((stage for stage in stages if stage.amended), None)
-    if changed and (changed.ran_out or not stands_for_all):
-        main, stands_for_all = changed, changed.cycles >= _MAIN_STAGE * changed.until
-    block = run.program.steps[main.loop.step - 1].block
-    if (
-        main.loop.variable
-        or not stands_for_all
-        or (run.about.analysed and not run.about.rig and block.period > 2)
-    ):
+    if not (main := _main_stage(run, stages)):
         return LeftOut(name, "is not at constant amplitude", run.folder)
-
-    later = stages[stages.index(main) + 1 :]
-    failed, cycles, remarks = summary.outcome == Outcome.FAILED, total, []
-    pulled = run.program.steps[summary.step - 1].pulls
-    if main.amended or pulled or not all(_goes_on_alike(run, main, stage) for stage in later):
+    summary, loop, place = run.summary, main.loop, stages.index(main)
+    failed, cycles = summary.outcome == Outcome.FAILED, summary.cycles or summary.reversals / 2
+    amended_before, remarks = any(stage.amended for stage in stages[:place]), []
+    if _went_on_otherwise(run, main, stages[place + 1 :]):
         how = "ran out and was tested again" if main.ran_out else "went on at other levels"
         failed, cycles = False, main.until
         remarks.append(f"{how}, and counts as a run-out at {math.ceil(cycles):,} cycles")
-    else:
-        if changed:
-            remarks.append(f"had other levels for its first {main.until - main.cycles:,.0f} cycles")
-        elif stages[1:]:
-            remarks.append(f"has several steps; step {main.loop.step} stands for them all")
-        if not failed and (summary.outcome != Outcome.COMPLETED or run.about.analysed):
-            how = (
-                "shows no failure" if run.about.analysed else f"is {summary.outcome or 'not over'}"
-            )
-            remarks.append(f"{how}, and counts as a run-out at {math.ceil(cycles):,}")
+    elif not failed and (summary.outcome != Outcome.COMPLETED or run.about.analysed):
+        how = "shows no failure" if run.about.analysed else f"is {summary.outcome or 'not over'}"
+        remarks.append(f"{how}, and counts as a run-out at {math.ceil(cycles):,}")
+    if amended_before:
+        remarks.append(f"had other levels for its first {main.until - main.cycles:,.0f} cycles")
+    elif any(stage.loop.step != loop.step and stage.until <= cycles + 1 for stage in stages):
+        remarks.append(f"has several steps; step {loop.step} stands for them all")
     if failed and _broke_outside(run):
         remarks.append(OUTSIDE)
-    loop = main.loop
-    program = run.latest_program if changed and main.until > changed.until else run.program
+    # A run keeps its first program and its last; an analysis of it has only the last.
+    program = run.latest_program if amended_before else run.program
+    kept = run.about.rig and not (main.amended and (amended_before or run.about.analysed))
     return Specimen(
         name,
         cycles,
@@ -87,9 +70,29 @@ def specimen_of(run: Run, name: str) -> Specimen | LeftOut:
         loop.plastic_strain_range / 2,
         run=run.folder,
         simulated=summary.simulated,
-        levels=_levels(program.step_tables, loop.step) if run.about.rig else (),
+        levels=_levels(program.step_tables, loop.step) if kept else (),
         remark="; ".join(remarks),
     )
+
+
+def _main_stage(run: Run, stages: list[Stage]) -> Stage | None:
+    """That with nearly all of the cycles; or of those before the levels were changed."""
+    main = max(stages, key=lambda stage: stage.cycles)
+    stands_for_all = main.cycles >= _MAIN_STAGE * sum(stage.cycles for stage in stages)
+    amended = [stage for stage in stages if stage.amended]
+    if retested := [stage for stage in amended if stage.ran_out or not stands_for_all]:
+        main = max((s for s in stages if s.until <= retested[0].until), key=lambda s: s.cycles)
+        stands_for_all = main.cycles >= _MAIN_STAGE * retested[0].until
+    one_block = not run.about.rig and run.program.steps[0].block.period > 2  # another machine's
+    return main if stands_for_all and not (main.loop.variable or one_block) else None
+
+
+def _went_on_otherwise(run: Run, main: Stage, later: list[Stage]) -> bool:
+    """The step in which it ended may have had no whole cycle, as a pull has none."""
+    last = run.program.steps[run.summary.step - 1]
+    at_once = run.summary.step != [main, *later][-1].loop.step and not last.measured_levels
+    amended = any(stage.amended for stage in (main, *later))
+    return amended or at_once or not all(_goes_on_alike(run, main, stage) for stage in later)
 
 
 def _goes_on_alike(run: Run, main: Stage, later: Stage) -> bool:

@@ -1,24 +1,23 @@
-"""Guessing the reading plan of a record. No other place looks at a record's headings."""
-
-import re
+"""Guessing the reading plan of a record."""
 
 import numpy as np
 
 from rigctl.errors import InputError
+from rigctl.formats.candidates import (
+    Group,
+    counter_role,
+    is_signal,
+    likeliest,
+    may_count,
+    with_other_extreme,
+)
 from rigctl.formats.channels import fits, interleaved
 from rigctl.formats.clock import Course, as_count, course, time_columns
-from rigctl.formats.labels import is_time
 from rigctl.formats.plan import UNUSED, Gaps, Plan, Settings, Use
 from rigctl.formats.sheet import Column, Sheet
-from rigctl.formats.words import CYCLES, SEGMENTS, words
-from rigctl.units import LARGEST_BARE_STRAIN
+from rigctl.formats.words import words
 
-_UNITS = {"strain": ("",), "stress": ("MPa", "N"), "load": ("MPa", "N"), "stroke": ("mm",)}
-_NO_COUNT = r"\b(?:first|per|points?|samples?|remaining|left|duration|rate|frequency|energy)\b"
 _USABLE = Course.RISES, Course.SPOILT
-
-_Group = list[Column]
-"""A quantity's column, or those of its maximum and its minimum."""
 
 
 def plan_record(
@@ -94,11 +93,11 @@ class _Guess:
 
     @property
     def has_stress(self) -> bool:
-        return bool(self._likeliest("stress") or self._likeliest("load"))
+        return bool(likeliest(self._sheet, "stress") or likeliest(self._sheet, "load"))
 
     def strain(self, option: str | None, *, needed: bool) -> None:
         groups, asked = self._asked_for("strain", option)
-        groups = groups or self._likeliest("strain")
+        groups = groups or likeliest(self._sheet, "strain")
         if groups or needed or option:
             self._take("strain", groups, asked)
         else:
@@ -109,16 +108,16 @@ class _Guess:
     def stress(self, option: str | None, area: float | None) -> None:
         """A stress, if it has its unit; or else a load."""
         groups, asked = self._asked_for("stress", option)
-        stresses, loads = self._likeliest("stress"), self._likeliest("load")
+        stresses, loads = likeliest(self._sheet, "stress"), likeliest(self._sheet, "load")
         if stresses and loads:
             unit = stresses[0][0].unit
             usable = fits(unit, "MPa", "N") if unit else bool(asked.unit or not area)
-            stresses = stresses if usable else []
+            stresses = stresses if usable and is_signal(stresses[0]) else []
         self._take("stress", groups or stresses or loads, asked)
 
     def stroke(self) -> None:
         """It only adds evidence, so one that is unclear or spoilt is left out, with the reason."""
-        stresses, groups = self._columns("stress"), self._likeliest("stroke")
+        stresses, groups = self._columns("stress"), likeliest(self._sheet, "stroke")
         for group in groups:
             why = "" if len(groups) == 1 else "one of several strokes"
             if not fits(group[0].unit, "mm"):
@@ -143,12 +142,12 @@ class _Guess:
         if option:
             groups, asked = self._asked_for("cycle", option)
             for (column,) in groups:
-                self.uses[column] = Use("", _counts(column, asked.unit) or "cycle")
+                self.uses[column] = Use("", counter_role(column, asked.unit) or "cycle")
             self.problems += [] if groups else [f"--cycle needs one of {self._sheet.listing()}"]
             return
         sizes = [stress.numbers.size for stress in self._columns("stress")]
         named = [c for c in self._sheet.columns if c.numbers.size in sizes and self._is_free(c)]
-        found = [(as_count(c), role) for c in named if (role := _may_count(c))]
+        found = [(as_count(c), role) for c in named if (role := may_count(c))]
 
         def merit(candidate: tuple[Column, str]) -> tuple[bool, bool, float, bool]:
             """A machine may count in each step too, but the total goes furthest."""
@@ -157,7 +156,16 @@ class _Guess:
             reach = float(np.nanmax(column.numbers, initial=0))
             return how in _USABLE, role == "cycle", reach, how == Course.RISES
 
-        if not self._take_rising(sorted(found, key=merit, reverse=True), "counter of cycles"):
+        found.sort(key=merit, reverse=True)
+        if self._take_rising(found, "counter of cycles"):
+            first, *rivals = (one for one in found if merit(one)[:2] == merit(found[0])[:2])
+            self.warnings += [
+                f"{first[0].name!r} counts the cycles, and goes further than {rival[0].name!r}; "
+                "--cycle names another"
+                for rival in rivals
+                if merit(rival)[2] < merit(first)[2] - 1
+            ]
+        else:
             for column, _ in found:
                 how, row = course(column)
                 if how == Course.GOES_BACK and np.nanmax(np.diff(column.numbers), initial=0) > 2:
@@ -190,10 +198,10 @@ class _Guess:
     def _is_free(self, column: Column) -> bool:
         return self.uses.get(column, Use("")).role == UNUSED
 
-    def _columns(self, quantity: str) -> _Group:
+    def _columns(self, quantity: str) -> Group:
         return [column for column, use in self.uses.items() if use.quantity == quantity]
 
-    def _asked_for(self, quantity: str, option: str | None) -> tuple[list[_Group], Use]:
+    def _asked_for(self, quantity: str, option: str | None) -> tuple[list[Group], Use]:
         """The column that an option names, with its other extreme; and the unit that it gives."""
         if not option:
             return [], Use("")
@@ -203,33 +211,9 @@ class _Guess:
         if not asked.role:
             return [], asked
         column = self._sheet.column(asked.role)
-        if quantity == "cycle":
-            return [[column]], asked
-        named = words(column.name)
-        kinds = [kind for kind in _UNITS if named.names(kind)]
-        akin = [c for c in self._sheet.columns if words(c.name).stem == named.stem]
-        alike = [g for kind in kinds for group in self._likeliest(kind) for g in group]
-        pairs = (group for among in (akin, alike) for group in _grouped(among) if group[1:])
-        return [next((pair for pair in pairs if column in pair), [column])], asked
+        return [[column] if quantity == "cycle" else with_other_extreme(self._sheet, column)], asked
 
-    def _likeliest(self, quantity: str) -> list[_Group]:
-        """The candidates that nothing tells apart."""
-
-        def merit(group: _Group) -> tuple[bool, int, bool, bool]:
-            column, named = group[0], words(group[0].name)
-            varies = len(group) > 1 or _swing(column) > 0
-            unit_fits = not column.unit or fits(column.unit, *_UNITS[quantity])
-            return unit_fits, named.names(quantity), not named.place, varies
-
-        columns = [c for c in self._sheet.columns if _may_be(c, quantity)]
-        groups = _grouped(columns)
-        best = max(map(merit, groups), default=None)
-        groups = [group for group in groups if merit(group) == best]
-        # Beside each cycle's extremes, only a column that swings as far could be the signal.
-        spans = [np.nan_to_num(np.diff([_middle(c) for c in g[::-1]])[0]) for g in groups if g[1:]]
-        return [g for g in groups if g[1:] or not spans or _swing(g[0]) > min(spans) / 2]
-
-    def _take(self, quantity: str, groups: list[_Group], asked: Use) -> None:
+    def _take(self, quantity: str, groups: list[Group], asked: Use) -> None:
         if len(groups) != 1:
             rivals = " or ".join(repr(column.name) for group in groups for column in group)
             self.problems.append(
@@ -250,46 +234,7 @@ class _Guess:
             self.uses[column] = Use("", role + end, unit, asked.overrules)
 
 
-def _may_be(column: Column, quantity: str) -> bool:
-    """Not one that holds nothing, as in our own table of a test with no extensometer."""
-    named = words(column.name)
-    if not named.names(quantity) or named.derived:
-        return False
-    if not (column.cells or np.isfinite(column.numbers).any()):
-        return False
-    if column.unit and fits(column.unit, *_UNITS[quantity]):
-        return True
-    if re.search(rf"\btime\b|zeit|{CYCLES}", named.head) or fits(column.unit, "s", "Hz"):
-        return False
-    small = quantity != "strain" or 0 < _swing(column) < LARGEST_BARE_STRAIN
-    return named.names(quantity) == 2 or (small and not column.unit)
-
-
-def _grouped(columns: list[Column]) -> list[_Group]:
-    """Each maximum with its minimum, and the others alone."""
-    ends = {c: words(c.name).end for c in columns if not words(c.name).derived}
-    highs, lows = ([c for c in ends if ends[c] == end] for end in ("max", "min"))
-    pairs = [[a, b] for a in highs for b in lows if words(a.name).stem == words(b.name).stem]
-    if not pairs and len(highs) == len(lows) == 1:
-        pairs = [highs + lows]
-    return pairs + [[column] for column in columns if not any(column in pair for pair in pairs)]
-
-
-def _known(column: Column) -> np.ndarray:
-    known = column.numbers[np.isfinite(column.numbers)]
-    return known if known.size else np.zeros(1)
-
-
-def _middle(column: Column) -> float:
-    return float(np.median(_known(column)))
-
-
-def _swing(column: Column) -> float:
-    """Without the ends of a test, unless nothing else changes."""
-    return float(np.ptp(np.percentile(_known(column), [10, 90])) or np.ptp(_known(column)))
-
-
-def _fault(group: _Group) -> str:
+def _fault(group: Group) -> str:
     try:
         interleaved(group, [1.0] * len(group))
     except InputError as error:
@@ -299,17 +244,3 @@ def _fault(group: _Group) -> str:
 
 def _together(one: Column, other: Column) -> bool:
     return one.numbers.size == other.numbers.size or bool(one.step and other.step)
-
-
-def _counts(column: Column, unit: str = "") -> str:
-    """The role of a counter, by its heading, its unit or its labels; empty if they name none."""
-    labels = [label for label in (column.cells or ())[:3] if re.search(r"\d", label)]
-    text = " ".join(words(part).head for part in (column.name, unit, column.unit, *labels))
-    return "segment" if re.search(SEGMENTS, text) else "cycle" if re.search(CYCLES, text) else ""
-
-
-def _may_count(column: Column) -> str:
-    named = words(column.name)
-    physical = column.unit and not re.search(f"{CYCLES}|{SEGMENTS}|count|#|no", column.unit.lower())
-    other = physical or is_time(column.name) or re.search(_NO_COUNT, named.head)
-    return "" if other else _counts(column)

@@ -1,4 +1,7 @@
-"""LabVIEW's files: TDMS, and the text of .lvm."""
+"""LabVIEW's files: TDMS, and the text of .lvm.
+
+That goes through our text reader, since lvm_read turns a spoilt cell into NaN without its place.
+"""
 
 import io
 import logging

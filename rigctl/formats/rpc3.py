@@ -2,6 +2,7 @@
 
 The header is records of a 32-byte key and a 96-byte value, in blocks of 512 bytes. The data are
 groups, each with PTS_PER_GROUP points of every channel in turn; the last group is padded.
+The library rpc3-file is a pre-release that reads no big-endian data; the tests use it as a check.
 """
 
 import math

@@ -1,9 +1,21 @@
-"""Rows as few bytes, and back, bit for bit (docs/records.md, "Format").
+"""Rows as few bytes, and back, bit for bit.
 
 A value is stored as its distance, in steps of the last bit, from a guess: the value two rows
 before, which is the like tip of the last cycle, or a multiple of another field. Little but noise
 is left, in the low bytes. The first bytes of all distances are compressed together, then the
 second, and so on.
+
+Fewer than 256 rows are stored as they are. More are parts that each begin with a length of four
+bytes:
+
+1. JSON with a factor for each field that is guessed as a multiple of another.
+2. The first two rows.
+3. For each field and each of its bytes, the lowest first, a zlib stream of that byte of every later
+   row's distance from its guess; empty if all are zero. The distance is the difference of the bit
+   patterns as integers, zigzag coded.
+
+Before that, `stiffness`, `stroke_stiffness` and `work` are rounded to 12 significant bits, and
+`error` to 8.
 """
 
 import json

@@ -16,6 +16,7 @@ from rigctl.analysis.tension import Tension, tension
 from rigctl.arrays import Floats, Rows
 from rigctl.program.program import Program
 from rigctl.program.wave import Control
+from rigctl.record.amendments import changes_of_level
 from rigctl.record.packing import joined
 from rigctl.record.reader import Run
 from rigctl.rows import POINT, TRACE, Outcome
@@ -24,9 +25,6 @@ _USUAL_DROPS = 0.1, 0.25, 0.5
 _MOST_SAMPLES = 200_000
 _JUDGED = 300  # values of a criterion's curve, and as many again near its end
 _DIP = 3  # turning points before the first cycle that are only a part of the first loading
-_AROUND = 16  # turning points on either side of an amendment, some of them an interruption's
-_SAME_LEVEL = 0.002  # of the range
-_SAME_TIME = 1e-3  # s
 
 
 @dataclass(frozen=True)
@@ -114,45 +112,16 @@ def half_lives(run: Run) -> list[HalfLife]:
 
 def stages(run: Run) -> list[Stage]:
     """Those that have a whole cycle."""
-    changes = _changes_of_level(run)
+    changes = changes_of_level(run)
     stretches = _stretches(run, changes)
     parts = groupby(stretches, lambda one: (one.step, sum(cut <= one.row for cut in changes)))
     groups, found = [list(group) for _, group in parts], []
     for group, following in zip_longest(groups, groups[1:]):
         first, last = group[0], group[-1]
-        stop, amended = last.before + last.count, bool(following) and following[0].step == last.step
-        ran_out = amended and any(
-            changes[cut] for cut in changes if last.row < cut <= following[0].row
-        )
+        stop, next_row = last.before + last.count, following[0].row if following else math.inf
+        ends = [ran_out for cut, ran_out in changes.items() if last.row < cut <= next_row]
         if loop := _loop_at(run, groups, group, (first.before + stop) / 2):
-            found.append(Stage(loop, (stop - first.before) / 2, stop / 2, amended, ran_out))
-    return found
-
-
-def _changes_of_level(run: Run) -> dict[int, bool]:
-    """The first row after each amendment of the levels, and whether the test had ended there."""
-    ends = [event.time for event in run.events if event.kind == Outcome.COMPLETED]
-    times = sorted({event.time for event in run.events if event.kind == "amendment"})
-    rows = np.zeros(len(times), int)
-    for points in run.point_chunks(only=["time"]) if times else ():
-        rows += np.searchsorted(points["time"], np.add(times, _SAME_TIME), "right")
-    found = {}
-    for time, row in zip(times, rows.tolist(), strict=True):
-        near = np.empty(0, POINT)
-        for points in run.point_chunks(max(row - _AROUND, 0)):
-            if (near := joined([near, points[: 2 * _AROUND]], POINT)).size >= 2 * _AROUND:
-                break
-        before, after = (
-            p[p["step"] > 0] for p in np.split(near[: 2 * _AROUND], [min(row, _AROUND)])
-        )
-        # The move that was under way still ends at its old level.
-        old, new = (
-            p["target"][p["step"] == before["step"][-1:].sum()] for p in (before, after[2:])
-        )
-        if min(old.size, new.size) > 1:
-            moved = max(abs(new[:2].max() - old[-2:].max()), abs(new[:2].min() - old[-2:].min()))
-            if moved > _SAME_LEVEL * np.ptp(old[-2:]):
-                found[row] = any(abs(end - time) < _SAME_TIME for end in ends)
+            found.append(Stage(loop, (stop - first.before) / 2, stop / 2, bool(ends), any(ends)))
     return found
 
 

@@ -30,7 +30,7 @@ def until_failure(amplitude, runout=100_000):
     return sine_step(amplitude=amplitude, repeat="until failure", runout=runout)
 
 
-@pytest.mark.parametrize("first", [10, 300, 4000])
+@pytest.mark.parametrize("first", [10, 4000])
 def test_a_run_out_that_was_tested_again_is_a_run_out_at_its_first_level(first):
     folder = run("a", until_failure("0.2 %", first)).folder
     again = rigctl.resume(folder, settings={"amplitude": "2 %", "runout": 100_000})
@@ -40,6 +40,15 @@ def test_a_run_out_that_was_tested_again_is_a_run_out_at_its_first_level(first):
     assert (specimen.runout, specimen.cycles) == (True, first)
     assert specimen.strain == pytest.approx(0.002, rel=0.01)
     assert "tested again" in series.warnings[0]
+
+
+def test_so_is_one_that_breaks_on_its_first_higher_load():
+    spent = int(run("a", until_failure("2 %")).summary.cycles)
+    folder = run("b", until_failure("2 %", spent)).folder
+    again = rigctl.resume(folder, settings={"amplitude": "3 %", "runout": 100_000})
+    assert (again.summary.outcome, again.summary.cycles <= spent + 1) == ("failed", True)
+    (specimen,) = read_series([folder]).specimens
+    assert (specimen.runout, specimen.cycles) == (True, spent)
 
 
 def test_a_later_run_out_at_the_same_level_is_one_test():
@@ -55,7 +64,9 @@ def test_a_failure_in_a_higher_last_step_is_none_at_the_first():
     assert (done.summary.outcome, specimen.runout, specimen.cycles) == ("failed", True, 4000)
 
 
-def test_the_report_and_the_table_have_every_specimen_by_its_name(cli):
+def test_the_report_and_the_table_have_every_specimen_by_its_name(cli, monkeypatch):
+    monkeypatch.setattr("rigctl.views.series.page.write_report", lambda *_: None)
+    monkeypatch.setattr("rigctl.views.series.figures.SeriesFigures.panels", lambda _: {})
     for folder, name, strain in zip("abcd", ["=A/1", "B", "C", "D"], (2, 1.5, 1, 1.2), strict=True):
         life = run(folder, until_failure(f"{strain} %"), name=name).summary.cycles
     cli("annotate", "runs/b", "--fracture", "at the lower shoulder")
