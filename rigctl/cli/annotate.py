@@ -45,7 +45,7 @@ def annotate(
         keys = "outcome", "cause", "cycles", "observed_blocks"
         print_json({"details": record.details} | {key: getattr(summary, key) for key in keys})
         return
-    lines = [f"Failed in cycle {cycles(summary.cycles)}: {summary.cause}"] * failed
+    lines = [f"Failed after {cycles(summary.cycles)} cycles: {summary.cause}"] * failed
     lines += [f"{name}: {text}" for name, text in record.details.items()]
     lines = lines or ["The run has no fields; add one with --fracture or --set."]
     print(*map(printable, lines), sep="\n")
