@@ -14,7 +14,7 @@ from rigctl.errors import InputError
 def analyze(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A machine's record, or a run.")],
     material: Annotated[
-        str | None, typer.Option(metavar="M", help="A bundled name or a file.")
+        str | None, typer.Option(metavar="M", help="A bundled material's name, or a file.")
     ] = None,
     method: Annotated[
         str | None, typer.Option(metavar="M", help="The mean-stress rule, such as swt or morrow.")
@@ -24,10 +24,12 @@ def analyze(
     ] = None,
     strain: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help='Its name or number; a unit as "3 [%]"; or none.'),
+        typer.Option(
+            metavar="COLUMN", help='The column of strain, by name or number, as "3 [%]"; or none.'
+        ),
     ] = None,
     stress: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Likewise, of the stress or the load.")
+        str | None, typer.Option(metavar="COLUMN", help="The column of stress or load, likewise.")
     ] = None,
     area: Annotated[
         str | None, typer.Option(metavar="A", help='The section, for a load: "28.3 mm^2".')
@@ -37,7 +39,10 @@ def analyze(
     ] = None,
     gate: Annotated[
         str | None,
-        typer.Option(metavar="X", help="The strain (or else stress) of noise. [default: found]"),
+        typer.Option(
+            metavar="X",
+            help="Smaller reversals of strain (or else stress) are noise. [default: found]",
+        ),
     ] = None,
     failed: Annotated[
         bool, typer.Option("--failed", help="The record ends with the specimen's failure.")

@@ -49,10 +49,10 @@ def fit(
         typer.Option("--set", metavar="KEY=VALUE", help="Give a value of the material."),
     ] = None,
     strain: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Of the record, if not obvious.")
+        str | None, typer.Option(metavar="COLUMN", help="The record's strain, if it is not found.")
     ] = None,
     stress: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Of stress or load, if not obvious.")
+        str | None, typer.Option(metavar="COLUMN", help="Its stress or load, if that is not found.")
     ] = None,
     area: Annotated[
         str | None, typer.Option(metavar="QUANTITY", help="Turns load into stress, as '28 mm^2'.")
@@ -62,13 +62,18 @@ def fit(
     ] = None,
     staircase: Annotated[
         str | None,
-        typer.Option(metavar="STEP", help="Its step, as '10 MPa' or '1 kN'."),
+        typer.Option(metavar="STEP", help="A staircase's step, such as '10 MPa' or '1 kN'."),
     ] = None,
     reliability: Annotated[
-        str | None, typer.Option(metavar="RATIO", help="Of the design curve. [default: 90 %]")
+        str | None,
+        typer.Option(
+            metavar="RATIO",
+            help="The share of specimens that outlast the design curve. [default: 90 %]",
+        ),
     ] = None,
     confidence: Annotated[
-        str | None, typer.Option(metavar="RATIO", help="Of the design curve. [default: 90 %]")
+        str | None,
+        typer.Option(metavar="RATIO", help="The confidence in the design curve. [default: 90 %]"),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The material file. [default: print it]")
