@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rigctl.campaign.workers import cores
+from rigctl.system import cores
 
 SPECIMENS = 50
 

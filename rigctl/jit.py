@@ -2,11 +2,17 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+
+if numba.version_info.short <= (0, 68):
+    from rigctl.linking import Kernel as _Dispatcher
+else:
+    from numba.core.registry import CPUDispatcher as _Dispatcher  # type: ignore[no-redef]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _stamps: dict[str, int] = {}
@@ -31,15 +37,23 @@ def vectorised(function: _Function) -> _Function:
     return _compile(function, fastmath=True)
 
 
+def is_ready(compiled: Callable[..., Any]) -> bool:
+    """Whether a kernel is compiled or cached, or else has no cache that another could fill."""
+    dispatcher: Any = compiled
+    folder = dispatcher.stats.cache_path
+    stored = f"*.{compiled.__qualname__}-*.nbi"
+    return bool(dispatcher.signatures or not folder or any(Path(folder).glob(stored)))
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     # Numba notices changes to a kernel's own file only. Cache files are named after
     # __qualname__, so a stamp there also retires them when a kernel that they call changes.
     function.__qualname__ += f"_{_stamp(function.__globals__):08x}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No folder at all can be written.
-        return cast(_Function, numba.njit(**options)(function))
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = _Dispatcher(function, targetoptions=options)
+    with suppress(RuntimeError):  # No folder at all can be written.
+        compiled.enable_caching()
+    return cast(_Function, compiled)
 
 
 def _stamp(namespace: dict[str, Any]) -> int:

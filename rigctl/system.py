@@ -217,6 +217,12 @@ else:
             thread.join(timeout=1)
 
 
+def cores() -> int:
+    """How many cores this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
 @contextmanager
 def awake() -> Iterator[bool]:
     """Keep the computer from going to sleep by itself. False if it has no way to be asked."""

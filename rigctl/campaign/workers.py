@@ -23,12 +23,6 @@ _ATTEMPTS = 3
 _CONNECT_TIMEOUT = 10  # s
 
 
-def cores() -> int:
-    """How many cores this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
 class Workers:
     """So many local processes (by default one for each core), or the cluster of a scheduler."""
@@ -49,7 +43,7 @@ class Workers:
 
         For `head_start` seconds this process works alone, as starting others takes about that long.
         """
-        left, count = dict(tasks), self.count or cores()
+        left, count = dict(tasks), self.count or system.cores()
         until = time.monotonic() + head_start
         while (
             left and not self.scheduler and (min(count, len(left)) == 1 or time.monotonic() < until)

@@ -24,6 +24,7 @@ from rigctl.rigs.settings import Mounted, RigSettings
 from rigctl.rows import Outcome, Summary
 from rigctl.running.amendments import Amender
 from rigctl.running.callbacks import Callbacks
+from rigctl.running.compiling import SecondCore
 from rigctl.running.hosting import run_promptly, signals_to
 from rigctl.running.recording import RecordKeeper
 
@@ -43,6 +44,7 @@ class PreparedTest:
         callbacks: Callbacks,
     ) -> None:
         """`program` is the one that the test began with."""
+        self._second_core = SecondCore(wanted=not fast)
         self._whole_rig = settings.capabilities()
         if program.specimen.gauge_length is None:
             settings = settings.without_extensometer()
@@ -82,6 +84,7 @@ class PreparedTest:
         if not self.check.ok:
             raise InputError("\n".join(self.check.problems))
         self.warnings += self.check.warnings
+        self._second_core.wait()
         self.player.compile()
 
     def read(self) -> Floats:

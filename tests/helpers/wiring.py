@@ -7,6 +7,7 @@ import numpy as np
 import tomli_w
 
 from helpers.bench import STEEL
+from helpers.kernels import nothing_compiles_under_control
 from rigctl.fatigue.turning import turning_indices
 from rigctl.jobs.run import run
 from rigctl.material.properties import Material
@@ -117,7 +118,9 @@ class Lab:
         return rig_from_document(self.document, "test")
 
     def run(self, folder, **keys):
-        record = run(self.program, self.settings, folder / "run", confirm=lambda _: True, **keys)
+        with nothing_compiles_under_control():
+            folder /= "run"
+            record = run(self.program, self.settings, folder, confirm=lambda _: True, **keys)
         self.line.run_until(self.clock.now + 0.1)
         return record
 

@@ -90,6 +90,7 @@ class GeneratingPlayer(Player):
         spare._take(_Move(0.0, 0.0, 1.0, 0.0, sampled=True), sample)
         spare._end()
         spare._rest_at(0.0)
+        is_full(spare.output)
         start_afresh(spare.core, spare.output, sample, new_movement=True)
 
     def stand(self, sample: Floats, channel: Channel, level: float) -> None:
