@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/rigctl run profiles/neuber-random.toml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 --dist worksteal -q
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

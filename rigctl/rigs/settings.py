@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -80,15 +81,20 @@ def load_rig(path: str | Path | None) -> RigSettings:
     return rig_from_document({"name": path.stem} | read_toml(path), path)
 
 
-def rig_from_document(document: dict[str, Any], source: str | Path) -> RigSettings:
-    """The settings in the content of the rig file `source`."""
+@cache  # Finding entry points reads the metadata of every installed package.
+def _driver(name: str) -> type[RigSettings]:
     drivers = entry_points(group="rigctl.rigs")
-    name = str(document.get("driver", ""))
     if name not in drivers.names:
         problem = f"{name!r} is not an installed driver" if name else "missing"
-        raise InputError(f"{source}: driver: {problem}; {suggest(name, sorted(drivers.names))}")
+        raise InputError(f"driver: {problem}; {suggest(name, sorted(drivers.names))}")
     schema: type[RigSettings] = drivers[name].load()
+    return schema
+
+
+def rig_from_document(document: dict[str, Any], source: str | Path) -> RigSettings:
+    """The settings in the content of the rig file `source`."""
     try:
+        schema = _driver(str(document.get("driver", "")))
         document = schema.complete(document, Path(source).parent)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
