@@ -44,4 +44,4 @@ def test_a_kernel_is_ready_once_it_is_in_the_cache(monkeypatch, tmp_path):
     rigctl.run("first-run", out=tmp_path / "run")
     monkeypatch.setattr(stream.observe, "overloads", {})
     assert jit.is_ready(stream.observe)
-    assert not jit.is_ready(stream.take_sample)  # It is only ever part of another.
+    assert not jit.is_ready(jit.kernel(lambda: 1))
