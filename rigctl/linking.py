@@ -30,6 +30,16 @@ class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
+class _Inlined(_Unfinished):
+    """As `forceinline`, with which Numba would compile its own min, max and the rest once more."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not (function.is_declaration or function.linkage):
+                function.attributes.add("alwaysinline")
+        super().add_ir_module(module)
+
+
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
     """A kernel with all that it calls."""
 
@@ -66,7 +76,7 @@ class _KernelCompiler(Compiler):  # type: ignore[misc]
 
 
 class _CalleeCompiler(_KernelCompiler):
-    library = _Unfinished
+    library: type[JITCodeLibrary] = _Unfinished
 
     def compile_extra(self, function: Any) -> Any:
         self.state.flags.no_compile = True
@@ -76,13 +86,7 @@ class _CalleeCompiler(_KernelCompiler):
 
 
 class _InlineCompiler(_CalleeCompiler):
-    """As `forceinline`, with which Numba would compile its own min, max and the rest once more."""
-
-    def compile_extra(self, function: Any) -> Any:
-        result = super().compile_extra(function)
-        code = result.library.get_function(result.fndesc.mangled_name)
-        code.add_function_attribute("alwaysinline")
-        return result
+    library = _Inlined
 
 
 class _Callee(CPUDispatcher):  # type: ignore[misc]
@@ -104,7 +108,7 @@ class _StoredCallee(CompileResultCacheImpl):  # type: ignore[misc]
 
     def rebuild(self, context: Any, stored: Any) -> Any:
         description, signature, code = stored
-        library = _Unfinished(context.codegen(), description.qualname)
+        library: type[JITCodeLibrary] = _Unfinished(context.codegen(), description.qualname)
         library._final_module, library._finalized = parse_bitcode(code), True
         parts = {"fndesc": description, "signature": signature, "library": library}
         return compile_result(entry_point=object(), target_context=context, **parts)
