@@ -1,33 +1,28 @@
 """Giving another machine's record what a live test gets, as a new run."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rigctl.analysis import doubts
-from rigctl.analysis.findings import FailureSearch, Finding
+from rigctl.analysis.inferred_program import as_planned, in_words, step_for, until_failure
 from rigctl.analysis.loading import Loading, loading, overshoot
 from rigctl.analysis.machine_record import MachineRecord
 from rigctl.arrays import Rows
 from rigctl.errors import InputError
 from rigctl.formats.channels import Channels
-from rigctl.formats.plan import Plan, Settings
-from rigctl.jobs.reanalyze import UNBROKEN, entries, material_named, program_with
+from rigctl.formats.plan import Plan
 from rigctl.program.program import Program
-from rigctl.program.wave import Control
 from rigctl.record import results
 from rigctl.record.layout import UNKNOWN_AREA, UNKNOWN_SPECIMEN
 from rigctl.record.reader import Run, open_run
 from rigctl.record.writer import Entry, RunWriter, new_about, now
 from rigctl.rows import Event, Outcome, Summary
+from rigctl.running.replay import UNBROKEN, entries, material_named, program_with
 
 _CHUNK = 2**16
-_UNITS = {Control.STRAIN: "mm/mm", Control.STRESS: "MPa", Control.STROKE: "mm"}
 
 
 def analyze(
@@ -56,12 +51,12 @@ def analyze(
 
     def program_of(points: Rows, found: Loading) -> Program:
         keys = ["life", "material", "failure", "name", "details"]
-        return program_with(document | {"step": [_step(points, found)]}, {}, settings, keys)
+        return program_with(document | {"step": [step_for(points, found)]}, {}, settings, keys)
 
     record = MachineRecord(channels, gate, area or math.nan, str(source))
     points, notes = record.points, [*channels.notes, *record.notes]
     criteria = program_of(points[:2], Loading(loading(points).control))
-    points, found, finding = _until_failure(record, criteria, _as_planned(plan, points))
+    points, found, finding = until_failure(record, criteria, as_planned(plan, points))
     program = program_of(points, found)
 
     outcome, cause = Outcome.FAILED, UNBROKEN
@@ -83,7 +78,7 @@ def analyze(
         notes += doubts.about_the_end(points) if found.levels else ()
     notes += doubts.about_scale(points, program.material)
     if plan and (plan.settings.control or plan.settings.block):
-        shown, told = _in_words(loading(points)), _in_words(found)
+        shown, told = in_words(loading(points)), in_words(found)
         notes += [
             f"the plan has {k} = {told[k]!r}, but the record looks like {shown[k]!r}"
             for k in told
@@ -111,7 +106,7 @@ def analyze(
     chunks = (points[start : start + _CHUNK] for start in range(0, points.size, _CHUNK))
     unfinished, *summed, finished = entries(program, 0.0, summary, chunks)
     with RunWriter(out) as writer:
-        stored = replace(plan, found=_in_words(found)).document() if plan else None
+        stored = replace(plan, found=in_words(found)).document() if plan else None
         writer.create(new_about(analysed=source.name), program, unfinished.summary, stored)
         writer.append(*summed, Entry(unfinished.summary, traces=record.traces(points.size)))
         if loop := results.half_life(open_run(out)):
@@ -121,58 +116,3 @@ def analyze(
         events.append(Event(summary.test_time_s, now(), outcome.value, cause))
         writer.append(Entry(finished.summary, events=events))
     return open_run(out)
-
-
-def _in_words(found: Loading) -> dict[str, str]:
-    """As a plan has it."""
-    return {"control": found.channel, "block": "cycle" if found.levels else "record"}
-
-
-def _as_planned(plan: Plan | None, points: Rows) -> Callable[[Rows], Loading]:
-    settings = plan.settings if plan else Settings()
-    if settings.control and np.isnan(points[settings.control][0]):
-        raise InputError(f"the plan has control = {settings.control!r}, but no such column")
-    control = Control[settings.control.upper()] if settings.control else None
-    constant = settings.block == "cycle" if settings.block else None
-    return partial(loading, control=control, constant=constant)
-
-
-def _until_failure(
-    record: MachineRecord, criteria: Program, loading: Callable[[Rows], Loading]
-) -> tuple[Rows, Loading, Finding | None]:
-    """What the machine was told shows best before the failure, and is needed to find that."""
-    points = record.points
-    # A last rise that the record cuts short is no drop; a gauge tells it from one, the load cannot.
-    has_gauge = np.isfinite(points["strain"][0]) or np.isfinite(points["stroke"][0])
-    whole = points if record.last_is_whole or record.separated else points[:-1]
-    found = loading(points[: max(points.size // 2, min(points.size, 8))])
-    for _ in range(2):
-        search = FailureSearch(criteria, hindsight=True)
-        search.feed(_labelled(points if has_gauge else whole, found))
-        finding = search.finding
-        kept = points[: finding.reversal] if finding else whole
-        found = loading(kept)
-    return _labelled(kept if finding or found.levels else points, found), found, finding
-
-
-def _labelled(points: Rows, found: Loading) -> Rows:
-    points["step"], points["control"] = 1, found.control
-    points["block"], points["target"] = 1, math.nan
-    if found.levels:
-        first_is_peak = np.median(np.diff(points[found.channel])[::2]) < 0
-        points["block"] = np.arange(points.size) // 2 + 1
-        points["target"] = np.resize(found.levels[:: 1 if first_is_peak else -1], points.size)
-    return points
-
-
-def _step(points: Rows, found: Loading) -> dict[str, Any]:
-    """A program step that would have given these turning points."""
-    frequency = f"{points.size / 2 / max(float(np.ptp(points['time'])), 1e-3):.4g} Hz"
-    step = {"name": "as measured", "frequency": frequency, "control": found.channel}
-    unit = _UNITS[found.control]
-    if found.levels is None:
-        peaks = points[found.channel].astype(float).round(8).tolist()
-        return step | {"wave": "peaks", "peaks": peaks, "unit": unit}
-    high, low = found.levels
-    wave = {"amplitude": f"{(high - low) / 2:.5g} {unit}", "mean": f"{(high + low) / 2:.5g} {unit}"}
-    return step | {"wave": "sine", "repeat": "until failure"} | wave
