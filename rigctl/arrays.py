@@ -31,8 +31,13 @@ def save_struct(struct: Any) -> Rows:
 def load_struct(struct: Any, saved: Rows) -> None:
     """Fill a struct from a saved one, by field name, so that fields may come and go."""
     for name in set(saved.dtype.names or ()) & set(struct.dtype.names):
-        if saved.dtype[name].names and not saved.dtype[name].shape:
+        if bool(saved.dtype[name].base.names) != bool(struct.dtype[name].base.names):
+            continue  # The name has gone to a field of another kind.
+        if saved.dtype[name].names:
             load_struct(struct[name], saved[name])
+        elif saved.dtype[name].base.names and saved.dtype[name] != struct.dtype[name]:
+            for row, saved_row in zip(struct[name], saved[name][0], strict=True):
+                load_struct(row, saved_row[np.newaxis])
         else:
             struct[name] = saved[name][0]
 

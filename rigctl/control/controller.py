@@ -7,7 +7,9 @@ from typing import Protocol
 
 from rigctl.analysis import failure
 from rigctl.arrays import State
+from rigctl.control.command.guard import WORDS
 from rigctl.control.console import Console
+from rigctl.control.players.examination import examine
 from rigctl.control.players.player import Player
 from rigctl.control.players.stream import Need
 from rigctl.control.startup import Start, StartListener
@@ -97,7 +99,7 @@ class Controller:
             task.cancel()
             await asyncio.wait([task])
         if not task.cancelled() and (signal := task.result()):
-            self._act_on(signal)
+            await self._act_on(signal)
 
     async def _play(self) -> None:
         advance, rig, requests = self._player.advance, self._rig, self._console.requests
@@ -113,7 +115,7 @@ class Controller:
                 self._note_stall(now - turned)
             turned = now
             if signal and signal != Need.RECORD:
-                self._act_on(signal)
+                await self._act_on(signal)
             elif requests:
                 self._obey()
             elif signal or now - collected > _COLLECT_EVERY:
@@ -157,7 +159,7 @@ class Controller:
                 self._listener.event(trigger.name.lower(), f"by {source}")
                 self._collect()
 
-    def _act_on(self, signal: int) -> None:
+    async def _act_on(self, signal: int) -> None:
         program = self._player.program
         if signal == Need.NOTHING_MORE:
             assert self._player.sequencer.ending
@@ -168,11 +170,17 @@ class Controller:
             self._end(Trigger.STOP, outcome, cause)
         elif signal == Need.CHANNEL:
             self._end(Trigger.STOP, Outcome.STOPPED, f"the next move needs {SWITCH_MODE}")
+        elif signal in WORDS:
+            words = f"{self._player.take_offence()}, so the plain law goes on alone for now"
+            self._listener.event("fallback", words)
+        elif signal == Verdict.SURPRISE:
+            await self._act_on(await examine(self._player, self._rig))
         elif signal in ENDINGS:
             outcome, cause = ENDINGS[Verdict(signal)]
-            if outcome == Outcome.FAILED:
-                self._separated = self._player.over = True
-            self._end(Trigger.ABORT, outcome, cause + self._player.particulars(Verdict(signal)))
+            self._player.over |= outcome == Outcome.FAILED
+            self._separated = outcome == Outcome.FAILED or signal == Verdict.UNDECIDED
+            trigger = Trigger.STOP if signal == Verdict.UNCONTROLLED else Trigger.ABORT
+            self._end(trigger, outcome, cause + self._player.particulars(Verdict(signal)))
         else:
             cause = failure.describe(failure.Crack(signal), program)
             self._end(Trigger.STOP, Outcome.FAILED, cause)
@@ -195,8 +203,8 @@ class Controller:
         elif signal == Need.RECORD:
             self._listener.collect(self.phase)
             self._player.take()
-        elif signal in ENDINGS:
-            self._act_on(signal)
+        elif signal in ENDINGS or signal in WORDS or signal == Verdict.SURPRISE:
+            await self._act_on(signal)
         self._obey()
 
     async def _secure(self) -> None:

@@ -16,6 +16,7 @@ from rigctl.control.command import law as laws
 from rigctl.control.command import path as paths
 from rigctl.control.command import servo as servos
 from rigctl.control.command.arrival import Arrival
+from rigctl.control.command.guard import Offence
 from rigctl.control.command.law import Law
 from rigctl.control.command.path import Path
 from rigctl.control.output import Output, trace
@@ -31,7 +32,7 @@ from rigctl.control.supervise.supervisor import Supervisor
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.control.turning_point import Target
 from rigctl.jit import inline, kernel
-from rigctl.program.wave import Segment, Shape
+from rigctl.program.wave import Control, Segment, Shape
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
 from rigctl.structs import Struct
 
@@ -108,15 +109,41 @@ def close_last(core: Core, output: Output) -> int:
         return 0
     last, channel = tips.last, core.law.channel
     reached, after = last.furthest[channel], last.after[channel]
-    arrivals.learn(core.arrival, core.law, core.setup, last.direction, reached, after)
-    if core.last_target.step == 0:
+    setup, target = core.setup, core.last_target
+    arrivals.learn(core.arrival, core.law, setup, last.direction, reached, after)
+    if target.step == 0:
         return 0
     point = output.points[output.point_count]
-    turning_point.write(point, tips, core.last_target, core.setup, core.work)
+    turning_point.write(point, tips, target, setup, core.work)
     core.work = tips.last.work
     output.point_count += 1
     core.place.reversals += 1
-    return failures.examine(core.failure, point)
+    crack = failures.examine(core.failure, point)
+    if crack or not (setup.streamed and target.range):
+        return crack
+    column = paths.column_of(target.control)
+    noise = (
+        setup.noise[column]
+        + setup.noise[channel] * setup.stiffness[channel] / setup.stiffness[column]
+    )
+    past = (last.direction * point.error - 3 * noise) / target.range
+    return _answer(core, Offence.OVERSHOOT.value, past)
+
+
+@inline
+def _answer(core: Core, offence: int, size: float) -> int:
+    return Verdict.UNCONTROLLED.value if laws.must_stop(core.law, core.setup, offence, size) else 0
+
+
+@kernel
+def _record_extra_reversal(core: Core, output: Output, size: float) -> int:
+    """The specimen has turned back and come on again. Neither point is the program's."""
+    tips = core.tips
+    for reading in (tips.tip.furthest, tips.retreat):
+        turning_point.write_extra(output.points[output.point_count], reading, core.setup)
+        output.point_count += 1
+    tracking.restart(tips, tips.retreat)
+    return _answer(core, Offence.REVERSAL.value, size)
 
 
 @kernel
@@ -148,33 +175,44 @@ def _trace(core: Core, output: Output, share: float) -> None:
         trace(output, core.setup, core.now, core.level, spacing if share else 0.0)
 
 
+@inline
+def _note(core: Core, reading: Floats, level: float) -> None:
+    for column in range(4):
+        core.now[column] = reading[column]
+    core.level, core.trusted[TIME] = level, reading[TIME]
+    if not (core.place.detour or core.supervisor.stopped):
+        core.place.time = reading[TIME]
+
+
+@inline
+def track(core: Core, output: Output, reading: Floats, level: float) -> int:
+    """Take a reading that is not in doubt, made at one of the program's levels."""
+    _note(core, reading, level)
+    _trace(core, output, _TRACE_SPACING / (10 if core.place.holding or core.path.still else 1))
+    for column in range(4):
+        core.trusted[column] = reading[column]
+    return close_last(core, output) if tracking.track(core.tips, core.setup, reading) else 0
+
+
 @kernel
 def take_reading(
     core: Core, output: Output, reading: Floats, level: float, low: float, high: float
 ) -> int:
-    """Supervise and track the next reading, taken at one of the program's levels.
-
-    The controlled channel should be between `low` and `high`.
-    """
-    setup, tips, path = core.setup, core.tips, core.path
-    resting = core.place.holding or path.still
-    verdict = supervising.supervise(
-        core.supervisor, setup, reading, core.law.channel, low, high, resting
+    """Supervise and track the next reading, which should lie between `low` and `high`."""
+    setup, supervisor, stopped = core.setup, core.supervisor, core.supervisor.stopped
+    resting = core.place.holding or core.path.still
+    supervisor.stopped = stopped or supervising.supervise(
+        supervisor, setup, reading, core.law.channel, low, high, resting
     )
-    if verdict == Verdict.NO_READING:
-        return verdict
-    for column in range(4):
-        core.now[column] = reading[column]
-    core.level, core.trusted[TIME] = level, reading[TIME]
-    if not core.place.detour:
-        core.place.time = reading[TIME]
-    _trace(core, output, 0.0 if verdict else _TRACE_SPACING / (10 if resting else 1))
-    if verdict or supervising.doubts(core.supervisor):
-        return verdict
-    for column in range(4):
-        core.trusted[column] = reading[column]
-    confirmed = tracking.track(tips, setup, reading)
-    return close_last(core, output) if confirmed else 0
+    if supervisor.stopped or supervisor.doubts:
+        _note(core, reading, level)
+        trace(output, setup, reading, level, 0.0)
+        return Verdict.SURPRISE.value if supervisor.stopped and not stopped else 0
+    signal = track(core, output, reading, level)
+    if signal or core.place.detour or not setup.streamed:
+        return signal
+    size = tracking.turned_back(core.tips, setup, reading, core.tangent.column)
+    return _record_extra_reversal(core, output, size) if size > setup.tolerance else 0
 
 
 @kernel
@@ -191,5 +229,8 @@ def end_segment(core: Core, output: Output, segment: Segment, seconds: float) ->
     if not path.still:
         turning_point.aim(target, path, segment, level_per_excess)
         target.step, target.block = place.step, place.position // place.block_size + 1
+        target.range = core.setup.ranges[path.control]
+    elif path.control != target.control or path.control == Control.NEUBER:
+        target.range = 0.0  # Creep in such a dwell carries the tip on, and is no overshoot.
     place.position += 1
     _trace(core, output, 0.0)

@@ -92,8 +92,7 @@ class LoopLog:
         output = self._output
         if output.every_sample:
             return _joined(np.asarray(output.samples)[: output.sample_count])
-        count = int(output.trace_count - output.trace_taken) * step.pulls
-        return self.recent(count, np.empty(0, TRACE)) if count else np.empty(0, TRACE)
+        return self.latest(int(output.trace_count - output.trace_taken) * step.pulls)
 
     def last(self) -> Trace:
         """The latest loops, up to the latest sample."""
@@ -105,6 +104,10 @@ class LoopLog:
         """A copy of the last samples that were kept, at most `count`, and then of `latest`."""
         older, newer = self._halves()
         return _joined(older[max(older.size + newer.size - count, 0) :], newer[-count:], latest)
+
+    def latest(self, count: int) -> Rows:
+        """The same without."""
+        return self.recent(count, np.empty(0, TRACE)) if count else np.empty(0, TRACE)
 
     def between(self, start: float, stop: float) -> Rows:
         """A copy of the recent samples between two test times."""

@@ -37,7 +37,7 @@ def is_full(output: Output) -> bool:
     """Whether the output must be taken before the next segment or block of samples."""
     new_rows = output.trace_count - output.trace_taken
     crowded = new_rows > TRACE_ROWS // 4 or output.sample_count > SAMPLE_ROWS // 2
-    return bool(output.point_count > POINTS - 4 or crowded)
+    return bool(output.point_count > POINTS - 256 or crowded)
 
 
 @inline

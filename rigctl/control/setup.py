@@ -23,12 +23,14 @@ class Response(Struct):
     valve_lag: float  # s, inside its loop
     delay: float  # s, outside it: link, filters and sampling
     lag: float  # s from a command to most of its effect being seen
+    dead_zone: float  # the error that does not yet open the valve
 
 
 class Setup(Struct):
     """Rig, specimen and limits."""
 
     period: float
+    lag: float  # s from a command to most of its effect being seen, by the rig's file
     area: float
     gauge_length: float
     extensometer: bool
@@ -55,6 +57,8 @@ class Setup(Struct):
     hum_pace: float  # Hz; of faster waves, only a sine can be told from hum
     most_hum: Columns
     # Limits:
+    tolerance: float  # of an overshoot, as a share of the range
+    ranges: Columns  # of the present step's levels, by Control
     low: Columns
     high: Columns
     rate: Columns

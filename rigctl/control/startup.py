@@ -7,13 +7,16 @@ import numpy as np
 
 from rigctl.arrays import Floats, Rows, State, load_struct, save_struct, unnest
 from rigctl.control import core as cores
+from rigctl.control.command.guard import WORDS
 from rigctl.control.identify.frame import Frame
 from rigctl.control.identify.noise import without_hum
 from rigctl.control.identify.probe import probe
 from rigctl.control.players import configure
+from rigctl.control.players.examination import examine
 from rigctl.control.players.player import Player
 from rigctl.control.players.stream import Need
 from rigctl.control.setup import STRESS
+from rigctl.control.supervise.verdicts import Verdict
 from rigctl.errors import RigError
 from rigctl.program.wave import Control, Shape
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME, Channel, Restorable, Rig
@@ -60,8 +63,11 @@ class Start:
         player.divert(*way_back, 2.0)
         self.loading = True
         try:
-            while (signal := await player.advance(rig)) in (0, Need.RECORD):
+            while (signal := await player.advance(rig)) in (0, Need.RECORD, *WORDS):
+                core.law.guard.offence = 0  # The way back adds nothing to the record.
                 player.take()
+            if signal == Verdict.SURPRISE:
+                signal = await examine(player, rig)
         finally:
             sample, channel, level = player.sample, player.channel, player.command
             found = [core.setup, core.signals, core.law.corrections[channel]]

@@ -26,6 +26,7 @@ class Target(Struct):
     block: int
     control: int
     level: float
+    range: float  # of its step's levels; 0 if an overshoot cannot be judged
     goal: Annotated[Floats, len(Goal._fields)]
     level_per_excess: float
 
@@ -63,3 +64,15 @@ def write(point: Point, tips: Tips, target: Target, setup: Setup, work_before: f
     point.dwell = tip.dwell
     point.dwell_start_strain = tip.dwell_start_strain if tip.dwell else math.nan
     point.dwell_end_stress = tip.dwell_end_stress if tip.dwell else math.nan
+
+
+@inline
+def write_extra(point: Point, reading: Floats, setup: Setup) -> None:
+    """Fill a row for a turning point that the program did not ask for."""
+    point.time, point.strain = reading[TIME], reading[STRAIN]
+    point.stress = point.extreme_stress = reading[STRESS]
+    point.load = reading[STRESS] * setup.area
+    point.stroke = reading[STROKE] if setup.has_stroke else math.nan
+    point.step = point.block = point.control = 0
+    point.target = point.error = point.stiffness = point.stroke_stiffness = point.work = math.nan
+    point.dwell, point.dwell_start_strain, point.dwell_end_stress = 0.0, math.nan, math.nan

@@ -23,7 +23,7 @@ from rigctl.program.parameters import assign, substitute
 from rigctl.program.pauses import Pauses
 from rigctl.program.prerequisites import fitted_together
 from rigctl.program.profiles import find_profile
-from rigctl.program.program import FailureCriteria, Program, RecordOptions
+from rigctl.program.program import ControlOptions, FailureCriteria, Program, RecordOptions
 from rigctl.program.specimen import Specimen
 from rigctl.program.steps import ReadHistory, StepReader
 from rigctl.program.waveform import require_room
@@ -45,6 +45,7 @@ class _ProgramFile(Table):
     part: NotchedPart | None = None
     life: LifeOptions = Field(default_factory=LifeOptions)
     limits: ProgramLimits = Field(default_factory=ProgramLimits)
+    control: ControlOptions = Field(default_factory=ControlOptions)
     failure: FailureCriteria = Field(default_factory=FailureCriteria)
     record: RecordOptions = Field(default_factory=RecordOptions)
     pause: Pauses = ()

@@ -3,7 +3,7 @@
 import math
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -59,6 +59,14 @@ class FailureCriteria(Table):
         return self.load_drops[-1]
 
 
+class ControlOptions(Table):
+    """The `[control]` table: how far the controller may trust its model of the machine."""
+
+    law: Literal["model", "plain"] = "model"
+    overshoot: Share = Field(0.03, ge=0.005, le=0.5)
+    """Of a step's range. A larger one makes the controller fall back, and then stop."""
+
+
 class RecordOptions(Table):
     """The `[record]` table: what is kept beyond the turning points and the usual loops."""
 
@@ -79,6 +87,7 @@ class Program:
     part: NotchedPart | None
     life: LifeOptions
     limits: ProgramLimits
+    control: ControlOptions
     failure: FailureCriteria
     record: RecordOptions
     pause: tuple[Pause, ...]
@@ -126,7 +135,7 @@ class Program:
     def resolved(self) -> tuple[dict[str, Any], dict[str, Floats]]:
         """Plain data, and the turning points of its files, that need nothing else to be played."""
         document = {"name": self.name, "notes": self.notes, "step": deepcopy(self.step_tables)}
-        tables = ("material", "specimen", "part", "life", "limits", "failure", "record")
+        tables = ("material", "specimen", "part", "life", "limits", "control", "failure", "record")
         document |= {key: table.document() for key in tables if (table := getattr(self, key))}
         document |= {"pause": [pause.document() for pause in self.pause]} if self.pause else {}
         return document | {"details": dict(self.details)}, self.histories

@@ -60,7 +60,7 @@ def _where_it_stands(sample: Floats, player: Player, record: Run, reach: float) 
     period = player.program.steps[place.step - 1].block.period
     if record.summary.outcome is None and (place.position <= period or period > LONGEST_SPAN):
         plastic += [-reach, reach]  # Or a loop of a size that the record does not have yet.
-    slack = _SLACK + 0.3 * core.supervisor.slack.largest_stress / modulus
+    slack = _SLACK + 0.3 * core.supervisor.largest_stress / modulus
     found = (
         f"It was left at {left_strain:.3%} and {left_stress:z.0f} MPa, "
         f"and stands at {strain:.3%} and {stress:z.0f} MPa."

@@ -7,10 +7,11 @@ from rigctl.control import core as cores
 from rigctl.control.command.clock import programmed_time
 from rigctl.control.command.path import Path, column_of, goal_at
 from rigctl.control.core import Core
-from rigctl.control.output import Output, is_full
+from rigctl.control.output import Output, is_full, trace
 from rigctl.control.players.stream import Need
 from rigctl.control.sense.tips import window
 from rigctl.control.setup import STRESS
+from rigctl.control.supervise.supervisor import beyond_a_limit
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.jit import inline, kernel
 from rigctl.material.goal import Goal, distance, strain_goal, stress_goal
@@ -25,7 +26,7 @@ _TRACED_STEPS = 48
 _DWELL_STEPS = 6
 _LONG_STEPS = 8000  # so that the elastic part of a tension test has some
 _LONG = 8000.0  # MPa, if the move were elastic
-_OPENING = 0.1  # mm from one reading of loose halves to the next
+_LIMITS = Verdict.STRAIN.value, Verdict.LOAD.value, Verdict.STROKE.value
 
 
 @inline
@@ -38,17 +39,14 @@ def _read(plant: Plant, core: Core, time: float, stress: float) -> Floats:
 
 @kernel
 def _part(plant: Plant, core: Core, output: Output, time: float, level: float) -> int:
-    """Show the supervisor the last load, and then the halves as they are drawn apart."""
-    reading = _read(plant, core, time, plant.specimen.breaking_stress)
-    expected = reading[core.law.channel]
-    for count in range(int(2 / _OPENING)):
-        signal = cores.take_reading(core, output, reading, level, expected, expected)
-        if signal:
-            return signal
-        reading[STRESS] = 0.0
-        reading[STROKE] += _OPENING if count else 0.0
-        reading[STRAIN] += _OPENING / plant.length if count and not plant.specimen.outside else 0.0
-    return Verdict.SEPARATION.value
+    """Record the last load. Exact readings leave no doubt of what became of it."""
+    signal = cores.track(
+        core, output, _read(plant, core, time, plant.specimen.breaking_stress), level
+    )
+    core.now[STRESS] = 0.0
+    trace(output, core.setup, core.now, level, 0.0)
+    outside = plant.specimen.outside and plant.extensometer
+    return signal or (Verdict.SEPARATION_OUTSIDE.value if outside else Verdict.SEPARATION.value)
 
 
 @inline
@@ -110,8 +108,9 @@ def leap(
             if specimen.broken:
                 return _part(plant, core, output, time, level)
             reading = _read(plant, core, time, specimen.stress)
-            value = reading[core.law.channel]
-            signal = cores.take_reading(core, output, reading, level, value, value)
+            signal = cores.track(core, output, reading, level)
+            if limit := beyond_a_limit(core.setup, reading):
+                return _LIMITS[limit - STRAIN]
             if signal:
                 return signal
         cores.end_segment(core, output, segment, duration)

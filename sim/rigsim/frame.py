@@ -55,6 +55,15 @@ class Frame(Table):
     strain_offset: Strain = 0.0
     load_offset: Force = 0.0
     stroke_offset: Length = 0.0
+    dead_zone: Annotated[Ratio, Field(ge=0, le=0.1)] = 0.0
+    """Of the valve, as a share of its full flow."""
+    friction: Annotated[Force, _NOT_NEGATIVE] = 0.0
+    """Of the actuator's seals. The oil is taken to be as stiff as the frame."""
+    gain_change: Annotated[Ratio, Field(ge=0, le=0.5)] = 0.0
+    """The share of the servo's gain that is lost for a third of each `gain_period`."""
+    gain_period: Annotated[Time, POSITIVE] = 6.0
+    lateness: Annotated[Ratio, Field(ge=0, le=1)] = 0.0
+    """The most by which the host's commands are late, as a share of the period."""
 
     stroke_rate: Annotated[float, reads("mm/s"), writes("mm/s"), POSITIVE] = 500.0
     stiffness: Annotated[float, reads("N/mm"), writes("N/mm"), POSITIVE] = 300e3

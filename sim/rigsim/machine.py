@@ -30,8 +30,19 @@ def play(box: Many[Plant], commands: Floats, samples: Floats, truth: Floats) -> 
     plant = box[0]
     specimen = plant.specimen
     for i in range(commands.size):
-        for step in range(i * plant.ticks_per_period, (i + 1) * plant.ticks_per_period):
-            channel, change = servo.valve(plant, commands[i])
+        first, last = i * plant.ticks_per_period, plant.servo.command
+        late = plant.servo.lateness and plant.servo.lateness * readout.uniform(plant)
+        plant.servo.command = commands[i]
+        for step in range(first, first + plant.ticks_per_period):
+            old = min(
+                late - (step - first), 1.0
+            )  # the share of this tick that has the last command
+            command = (
+                commands[i] + old * (last - commands[i])
+                if old > 0 and last == last
+                else commands[i]
+            )
+            channel, change = servo.valve(plant, command)
             goal, stop = servo.actuate(plant, channel, change)
             if not specimen.broken:
                 series = series_compliance(plant)
@@ -92,7 +103,7 @@ class Machine:
         """Choose what the servo controls. Commands are then a strain, N or mm."""
         if channel != self.plant.channel:
             loop = self.plant.servo
-            self.plant.channel, loop.commands[:] = channel, math.nan
+            self.plant.channel, loop.commands[:], loop.command = channel, math.nan, math.nan
             loop.total = loop.speed = loop.earlier_speed = 0.0
 
     def advance(self, commands: Floats) -> Floats:

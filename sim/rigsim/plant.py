@@ -30,6 +30,13 @@ class Servo(Struct):
     total: float  # the integral of the error
     speed: float  # in the channel's unit for each tick
     earlier_speed: float
+    dead_zone: float  # mm in a tick
+    friction: float  # mm of the oil's compression, to either side
+    compressed: float
+    gain_change: float
+    gain_ticks: int
+    lateness: float  # ticks
+    command: float  # the host's last
 
 
 class Readout(Struct):

@@ -37,7 +37,8 @@ def _bits(plant: Plant) -> int:
 
 
 @inline
-def _uniform(plant: Plant) -> float:
+def uniform(plant: Plant) -> float:
+    """A random number from 0 to 1."""
     return (_bits(plant) & 0xFFFFFFFF) / 2**32
 
 
@@ -75,7 +76,7 @@ def sample(plant: Plant, samples: Floats, row: int) -> None:
     cosine, sine = readout.mains[0], readout.mains[1]
     readout.mains[0] = cosine * readout.turn[0] - sine * readout.turn[1]
     readout.mains[1] = sine * readout.turn[0] + cosine * readout.turn[1]
-    spiking = readout.spike_chance > 0 and _uniform(plant) < readout.spike_chance
+    spiking = readout.spike_chance > 0 and uniform(plant) < readout.spike_chance
 
     samples[row, TIME] = plant.ticks * plant.tick
     for column in range(STRAIN, STROKE + 1):
@@ -83,7 +84,7 @@ def sample(plant: Plant, samples: Floats, row: int) -> None:
         value = 0.0 if plant.unplugged[column] else value
         value += readout.hum[column] * sine + plant.noise[column] * _normal(plant)
         if spiking:
-            value += readout.spike[column] * (2 * _uniform(plant) - 1)
+            value += readout.spike[column] * (2 * uniform(plant) - 1)
         quantum, full_scale = plant.quantum[column], plant.range[column]
         value = np.floor(value / quantum + 0.5) * quantum
         samples[row, column] = min(max(value, -full_scale), full_scale)

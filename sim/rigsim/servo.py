@@ -20,7 +20,14 @@ def set_up(servo: Servo, frame: Frame) -> None:
     servo.command_gain = frame.command_gain
     servo.offset[:] = frame.by_column("offset")
     servo.delay = round(frame.delay / frame.tick)
-    servo.commands[:] = math.nan
+    servo.commands[:] = servo.command = math.nan
+    servo.dead_zone = frame.dead_zone * frame.stroke_rate * frame.tick
+    servo.friction = frame.friction / frame.stiffness
+    servo.gain_change, servo.gain_ticks = (
+        frame.gain_change,
+        math.ceil(frame.gain_period / frame.tick),
+    )
+    servo.lateness = frame.lateness * frame.ticks_per_period
 
 
 @inline
@@ -40,13 +47,22 @@ def _demand(plant: Plant, command: float) -> float:
     error = servo.command_gain * command + servo.offset[channel] - signal(plant, channel)
     total = servo.total + servo.integral * error
     demand = servo.gain * (error + total)
-    if abs(demand) * _travel_per_unit(plant, channel) < plant.stroke_step:
+    per_unit = _travel_per_unit(plant, channel)
+    if abs(demand) * per_unit < plant.stroke_step:
         servo.total = total  # An open valve winds nothing up.
+    if servo.gain_change and 3 * (plant.ticks % servo.gain_ticks) > 2 * servo.gain_ticks:
+        demand *= 1 - servo.gain_change
+    if servo.dead_zone:
+        demand = math.copysign(max(abs(demand) - servo.dead_zone / per_unit, 0.0), demand)
     memory = servo.last * (servo.speed - demand) + servo.before_last * (
         servo.earlier_speed - demand
     )
     servo.speed, servo.earlier_speed = demand + memory, servo.speed
-    return float(servo.speed)
+    if not servo.friction:
+        return float(servo.speed)
+    flow = servo.compressed + servo.speed * per_unit  # The piston sticks while the oil gives.
+    servo.compressed = min(max(flow, -servo.friction), servo.friction)
+    return float((flow - servo.compressed) / per_unit)
 
 
 @kernel

@@ -7,10 +7,10 @@ waits at its end level, and the following segments make up the time.
 import math
 
 from rigctl.control.command import clock as clocks
-from rigctl.control.command import correction as corrections
+from rigctl.control.command import corrections
 from rigctl.control.command import law as laws
 from rigctl.control.command import servo as servos
-from rigctl.control.command.law import MOST_UNSEEN, SETTLING, Law, is_outer, predicted
+from rigctl.control.command.law import MOST_UNSEEN, Law, is_outer, predicted
 from rigctl.control.command.path import Path
 from rigctl.control.setup import STRESS, Setup
 from rigctl.jit import inline, kernel
@@ -27,8 +27,12 @@ class Peak(Struct):
     """What the law did for a tip, to learn from once that is measured."""
 
     channel: int  # 0 if there is nothing to learn
+    kind: int
     level: float
+    led: float  # how far the command went beyond it
+    held: bool  # by the guard
     overdrive: float
+    doubt: float  # how far a move of this kind may be out
     corner: bool
     waited_for: float  # the part of the move that came after its time
 
@@ -86,19 +90,17 @@ def arrives(
         to_go = min(to_go, 0.0)
     if to_go > tolerance:
         return False
-    laws.arrive(law)
     peak = arrival.peak
-    peak.channel, peak.level = law.channel, end
-    # The outer loop waits to see, and play takes its time, whatever the aim.
-    peak.waited_for = 0.0 if is_outer(law, path) or law.in_play > 0 else arrival.late - to_go
-    peak.overdrive = path.direction * law.overdrive * travel
-    peak.corner = law.clock.linear
+    peak.channel, peak.kind, peak.level = law.channel, law.kind, end
+    peak.led, peak.held = max(law.guard.furthest - path.direction * end, 0.0), law.guard.held
+    peak.overdrive, peak.corner = law.overdrive * travel, law.clock.linear
+    # A higher aim would have spared the wait. But the outer loop waits to see, whatever the aim.
+    peak.waited_for = 0.0 if is_outer(law, path) else min(arrival.late - to_go, peak.overdrive)
+    if law.clock.waited:
+        crept = path.direction * law.aim - max(law.kinds.rows[law.kind].aim, 0.0)
+        peak.waited_for += max(crept, 0.0)
+    peak.doubt = 0.3 * max(peak.overdrive, law.lagged, peak.led, 0.005 * law.span)
     return True
-
-
-@inline
-def _reach_of(setup: Setup, channel: int) -> float:
-    return float(max(setup.high[channel], -setup.low[channel]))
 
 
 @kernel
@@ -108,35 +110,16 @@ def learn(
     """The controlled channel has `reached` its last tip, so many periods `after` a reading."""
     peak = arrival.last_peak
     if peak.channel == law.channel:
-        # A higher aim spares the wait, but no pace is worth an overload.
-        short = direction * (peak.level - reached)
-        high = law.corrections[law.channel].dynamic >= 0
-        heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0) if high else 1.0
-        short += heeded * min(peak.waited_for, abs(peak.overdrive))
-        if peak.corner and short > 0 and high:
-            short = max(short - abs(peak.overdrive), 0.0)  # No reading shows all of a corner.
-        most = 0.02 * law.span + abs(peak.overdrive)
-        change = _LEARNING * direction * min(max(short, -most), most)
-        extent = _reach_of(setup, law.channel)
-        corrections.learn(
-            law.corrections[law.channel], change, peak.level, peak.overdrive, law.span, extent
-        )
+        kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
+        kind.needed = peak.led + short
+        # No pace is worth an overload.
+        heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0)
+        if peak.corner and short > 0 and kind.aim > 0:
+            short = max(short - peak.overdrive, 0.0)  # No reading shows all of a corner.
+        short += heeded * peak.waited_for
+        most = 0.0 if peak.held else 0.02 * law.span + peak.overdrive  # More would be cut off.
+        change, trim = _LEARNING * min(short, most), law.corrections[law.channel]
+        corrections.learn(kind, trim, change, direction, peak.level, law.span, peak.doubt)
         if not law.clock.pointed:
             clocks.align(law.clock, setup.period, after)
     peak.channel = 0
-
-
-@kernel
-def trim(law: Law, setup: Setup, path: Path, loaded: bool) -> None:
-    """While the wave is nearly still, what the machine lags is an error of the command."""
-    span, extent = max(law.span, law.travel), _reach_of(setup, law.channel)
-    short, lag = law.servo.lagging, setup.responses[law.channel].lag
-    stuck = law.clock.waited > SETTLING * lag and law.in_play <= 0
-    if stuck and not is_outer(law, path):
-        short = clocks.level(law.clock, path) - predicted(law)
-    # At zero load the actuator may only be crossing the play of the grips.
-    elif not (laws.is_settled(law, setup) and (loaded or stuck)):
-        return
-    if abs(short) < corrections.MOST_TRIM * max(span, abs(law.command), 0.05 * extent):
-        change = short * min(setup.period / ((2 * SETTLING + max(law.slowing, 0.0)) * lag), 0.3)
-        corrections.learn(law.corrections[law.channel], change, law.command, 0.0, span, extent)

@@ -34,9 +34,8 @@ def programmed_time(path: Path, segment: Segment) -> float:
 
 
 @inline
-def begin(clock: Clock, path: Path, segment: Segment, shortest: float, hurry: float) -> None:
-    """The level moves for `shortest` seconds at least. `hurry` is the share that may be cut."""
-    clock.programmed = programmed_time(path, segment)
+def begin(clock: Clock, segment: Segment, shortest: float, hurry: float) -> None:
+    """The level moves for `shortest` s at least. `hurry` is the share of `programmed` to cut."""
     made_up = 0.0 if segment.shape == Shape.HOLD else min(clock.debt, hurry * clock.programmed)
     clock.duration = max(clock.programmed - made_up, shortest)
     clock.rise = shortest if segment.shape == Shape.SQUARE else clock.duration

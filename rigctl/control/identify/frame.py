@@ -19,6 +19,8 @@ class Dynamics:
     integral: float
     valve_lag: float
     delay: float
+    dead_zone: float = 0.0
+    """The error that does not yet open the valve, in the unit of the command."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class Frame:
                 "integral_Hz": servo.integral / math.tau,
                 "valve_lag_s": servo.valve_lag,
                 "delay_s": servo.delay,
+                "dead_zone": servo.dead_zone,
             }
         for column, name in _NAMES.items():
             figures[f"noise_{name}"] = float(self.noise[column])
@@ -111,6 +114,9 @@ class Frame:
                 f"the servo's bandwidth {servo.bandwidth / math.tau:.3g} Hz, with a delay of "
                 f"{servo.delay * 1e3:.1f} ms and {self.overshoot:.0%} of overshoot"
             )
+        if servo and servo.dead_zone:
+            unit = {STRAIN: "of strain", LOAD: "N", STROKE: "mm"}[self.channel]
+            found.append(f"a dead zone or friction worth {servo.dead_zone:.2g} {unit}")
         if abs(self.skew) >= 5e-5 and math.isfinite(self.modulus):
             late, early = ("load", "strain") if self.skew > 0 else ("strain", "load")
             found.append(f"the {late} {abs(self.skew) * 1e3:.1f} ms behind the {early}")

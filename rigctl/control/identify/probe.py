@@ -5,6 +5,7 @@ any play in the grips, and comes back.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from rigctl.control.identify import wiring
 from rigctl.control.identify.frame import Frame, Mains
 from rigctl.control.identify.mover import Mover
 from rigctl.control.identify.noise import noise_and_hum, without_hum
-from rigctl.control.identify.response import advanced, fit_servo, leads
+from rigctl.control.identify.response import advanced, leads
+from rigctl.control.identify.servo_fit import fit_servo
 from rigctl.errors import RigError
 from rigctl.material.properties import Material
 from rigctl.program.specimen import Specimen
@@ -92,6 +94,7 @@ async def probe(
     ]
     top, loading = await _approach(mover, base, direction * size * unit, size, channel, lag)
     await mover.go(home + top, hold)
+    approached = sum(map(len, mover.rows))
 
     swings = _SWINGS * (4 if thorough else 1) if quick else _SWINGS[:2]
     travel = loading if channel == STROKE else top
@@ -153,8 +156,24 @@ async def probe(
         )
         shown = other if earlier else channel
         response = advanced(shares[:, shown], *weights[:, shown])
-        dynamics, factor, error = fit_servo(response, capabilities.period, ramp)
-        gain, response, doubt = gain * factor, response / factor, math.hypot(doubt, error)
+        rows, amplitude = np.concatenate(mover.rows), max(_SWINGS) * travel
+        readings = advanced(
+            without_hum(rows[:, 1:], mains)[:, shown] - base[shown], *weights[:, shown]
+        )
+        readings *= gain / (settled[shown] * amplitude)
+        readings[:approached], coming_back = np.nan, readings[-hold : -hold // 2]
+        coming_back[coming_back < 0.5] = np.nan  # Play may be crossed near zero load.
+        dynamics, gain, error = fit_servo(
+            (rows[:, 0] - home) / amplitude,
+            readings,
+            response,
+            abs(white[shown] / (settled[shown] * amplitude)),
+            capabilities.period,
+            lag / capabilities.period,
+        )
+        if dynamics:
+            dynamics = replace(dynamics, dead_zone=dynamics.dead_zone * abs(amplitude))
+        response, doubt = response * settled[channel] / gain, math.hypot(doubt, error)
     wiring.check_scale(channel, gain, 3 * doubt)
     measured = float(settled[LOAD] / area / settled[STRAIN])
     if material and capabilities.address is not None:  # A virtual specimen may be anything.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rigctl.control.command.correction import FROM_BELOW
+from rigctl.control.command.corrections import MOST_TRIM
 from rigctl.control.core import Core
 from rigctl.control.identify.frame import Frame
 from rigctl.control.identify.noise import alias, hum_stride
@@ -12,13 +12,14 @@ from rigctl.control.identify.probe import NOMINAL_MODULUS, stiffest_compliance
 from rigctl.control.identify.response import delayed
 from rigctl.control.setup import Setup
 from rigctl.program.program import Program
-from rigctl.program.wave import Control
+from rigctl.program.wave import Control, Wave
 from rigctl.rigs.generators import STROKE_NOISE
 from rigctl.rigs.protocol import LOAD, STRAIN, STROKE, Capabilities, Channel, Limits
 
 _HUM_LEFT = 0.3  # of its amplitude, as noise
 _MOST_HELD_BACK = 1.0  # periods; a signal that is later still is foreseen for the rest
 _MOST_BLUR = 3.0
+_LEAST_RANGE = 0.2
 _LEAST_CLOSING = 0.15
 _PARALLEL_LENGTH = 1.3  # gauge lengths that deform, in a usual specimen
 
@@ -41,9 +42,7 @@ def declare(core: Core, program: Program, rig: Capabilities) -> None:
     strain_noise = rig.strain_noise if rig.extensometer else 0.0
     setup.noise[:] = 0, strain_noise, rig.load_noise / specimen.section, stroke_noise
     setup.sample_noise[:] = setup.noise
-    for channel in Channel:
-        setup.responses[channel].lag = max(rig.lag, rig.period)
-        core.law.corrections[channel].dynamic = FROM_BELOW
+    setup.lag, core.law.servo.share = max(rig.lag, rig.period), 1.0
     core.path.curve.modulus = modulus
     if material:
         core.path.curve.K, core.path.curve.n = material.cyclic.K, material.cyclic.n
@@ -72,6 +71,15 @@ def set_limits(setup: Setup, limits: Limits, rig: Capabilities) -> None:
         setup.rate[channel] = limits.rate(channel) * abs(scale)
         setup.following_error[channel] = limits.following_error(channel) * abs(scale)
         setup.channels[channel] = channel in rig.channels
+
+
+def set_ranges(setup: Setup, block: Wave) -> None:
+    """A small range on a high mean counts as a fifth of that, and a lone level from zero."""
+    for control in Control:
+        levels = block.levels(control)
+        largest = np.abs(levels).max(initial=0)
+        whole = np.ptp(levels) if largest else 0.0
+        setup.ranges[control] = max(whole or largest, _LEAST_RANGE * largest)
 
 
 def uses_outer_loop(program: Program, rig: Capabilities) -> bool:
@@ -123,17 +131,19 @@ def adopt_signals(core: Core, frame: Frame, *, steered_by: bool) -> None:
     _set_deadband(core)
 
 
-def adopt_servo(core: Core, frame: Frame) -> None:
-    """One channel's servo. The readings must have been tared."""
+def adopt_servo(core: Core, frame: Frame, *, plain: bool) -> None:
+    """One channel's servo, or for the `plain` law only its scale. It must have been tared."""
     setup, channel = core.setup, frame.channel
     response, correction = setup.responses[channel], core.law.corrections[channel]
-    if servo := frame.dynamics:
+    response.bandwidth = 0.0
+    if (servo := frame.dynamics) and not plain:
         response.bandwidth, response.integral = servo.bandwidth, servo.integral
         response.valve_lag = servo.valve_lag
+        response.dead_zone = servo.dead_zone * abs(setup.scale[channel])
         response.delay = servo.delay + setup.held_back * setup.period
         response.lag = response.delay + max(1 / servo.bandwidth, servo.valve_lag) + setup.period / 2
     # An error of gain is believed as far as it stands out from the probe's own.
-    error = frame.gain - 1
+    error = min(max(frame.gain - 1, -MOST_TRIM), MOST_TRIM)
     gain = 1 + error * error**2 / (error**2 + frame.gain_error**2 + 1e-12)
     zero, scale = setup.zero[channel], setup.scale[channel]
     command, reading = frame.level, frame.gain * frame.level + frame.offset

@@ -26,7 +26,7 @@ def migrate(core: Core, state: State, shape: int) -> None:
     setup.zero[TIME], setup.zero[STRAIN] = law["time_zero"], law["strain_zero"]
     reading = np.array([progress[name] for name in ("time", "strain", "stress", "stroke")])
     cores.stand(core, reading, int(law["channel"]) or STRAIN, float(law["command"]))
-    core.supervisor.slack.largest_stress = progress["guard"]["largest_stress"]
+    core.supervisor.largest_stress = progress["guard"]["largest_stress"]
 
     load_struct(core.tips, state["progress"]["peaks"][["highest_stress", "lowest_stress"]])
     core.tips.last_is_open = peaks["last_is_open"]

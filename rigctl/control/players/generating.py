@@ -131,7 +131,7 @@ class GeneratingPlayer(Player):
 
     @property
     def _suspicious(self) -> bool:
-        return bool(self.core.supervisor.suspicion)
+        return bool(self.core.supervisor.doubts)
 
     @property
     def coasting(self) -> bool:
@@ -147,7 +147,8 @@ class GeneratingPlayer(Player):
         signal = cores.begin_segment(
             core, self.output, self._segment, tip.furthest[STRAIN], tip.stress
         )
-        clocks.begin(core.law.clock, core.path, self._segment, 1e-3, 0.0)
+        core.law.clock.programmed = clocks.programmed_time(core.path, self._segment)
+        clocks.begin(core.law.clock, self._segment, 1e-3, 0.0)
         core.law.clock.elapsed, core.law.clock.share = core.law.clock.duration, 1.0
         return signal
 

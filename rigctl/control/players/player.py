@@ -9,19 +9,21 @@ import numpy as np
 from rigctl.analysis import failure
 from rigctl.arrays import Floats, Rows, State, boxed, load_struct, nest, save_struct, unnest
 from rigctl.control import core as cores
-from rigctl.control.command.path import NO_CONTROL
+from rigctl.control.command.guard import WORDS, Offence
+from rigctl.control.command.path import NO_CONTROL, column_of
 from rigctl.control.command.servo import HISTORY
 from rigctl.control.envelope import limits_for
 from rigctl.control.identify.frame import Frame
+from rigctl.control.identify.servo_fit import follow
 from rigctl.control.input_log import InputLog
 from rigctl.control.loops import LoopLog
-from rigctl.control.players import configure, format_1, stream
+from rigctl.control.players import configure, format_1, format_2, stream
 from rigctl.control.players.stream import Loop, Need
 from rigctl.control.setup import STRESS
 from rigctl.control.steps.sequencer import NO_SEGMENTS, Sequencer
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.program.program import Program
-from rigctl.program.wave import SEGMENT, Control, Shape
+from rigctl.program.wave import SEGMENT, Control, Shape, Wave
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME, Capabilities, Channel, Input, Rig
 from rigctl.rows import Trace
 
@@ -60,7 +62,8 @@ class Player:
     def _set_limits(self) -> None:
         self.limits, setup = limits_for(self.program, self.capabilities), self.core.setup
         configure.set_limits(setup, self.limits, self.capabilities)
-        setup.streamed = self.streamed
+        setup.streamed, setup.tolerance = self.streamed, self.program.control.overshoot
+        self._ranged: Wave | None = None
         self.limited_inputs: list[Input] = []
         """The further inputs, with the limits that hold now."""
         setup.input_low[:], setup.input_high[:] = -math.inf, math.inf
@@ -122,6 +125,7 @@ class Player:
         stream.observe(spare._loop, sample)
         stream.channel_for(spare.core, 0)
         spare.close()
+        follow(np.zeros(1), np.ones(5), 1)
 
     def adopt(self, frames: Sequence[Frame], sample: Floats, *, new: bool) -> None:
         """Take what probes have found. A `new` specimen is tared at a sample of it at rest."""
@@ -132,7 +136,7 @@ class Player:
         if new:
             self.tare(sample)
         for frame in frames:
-            configure.adopt_servo(self.core, frame)
+            configure.adopt_servo(self.core, frame, plain=self.program.control.law == "plain")
         self._set_limits()
 
     def tare(self, sample: Floats) -> None:
@@ -182,9 +186,19 @@ class Player:
         """Whether the rig goes on moving for a while after `place.holding` is set."""
         return False
 
+    def take_offence(self) -> str:
+        """What the guard has objected to, in words."""
+        guard = self.core.law.guard
+        offence, guard.offence = Offence(guard.offence), 0
+        return WORDS[offence].format(guard.excess)
+
     def particulars(self, verdict: Verdict) -> str:
         """What there is to add to a verdict's cause."""
         setup = self.core.setup
+        if verdict == Verdict.UNCONTROLLED:
+            return (
+                f": {self.take_offence()}; tune the servo, slow the test or raise control.overshoot"
+            )
         return "".join(
             f": {further.name} reads {value:.4g} {further.unit}"
             for index, (further, value) in enumerate(
@@ -201,7 +215,9 @@ class Player:
             core.target.step = core.last_target.step = 0
         core.path.control, core.law.clock.begun = NO_CONTROL, False
         core.law.clock.elapsed = core.law.clock.waited = 0.0
-        core.law.clock.debt = 0.0
+        core.law.clock.debt, core.law.guard.offence = 0.0, 0
+        self._ranged, column = None, column_of(control)
+        core.setup.ranges[control] = max(abs(level - core.now[column]), core.setup.ranges[control])
         place.cursor, place.detour, place.ending, place.holding = 0, True, True, False
         self.segments = move = np.zeros(1, SEGMENT)
         move["control"], move["level"], move["shape"] = control, level, Shape.SINE
@@ -215,7 +231,7 @@ class Player:
 
     def unload(self) -> None:
         """Set off for zero load."""
-        self.divert(Control.STRESS, 0.0, max(1.0, 20 * self.core.setup.responses[self.channel].lag))
+        self.divert(Control.STRESS, 0.0, max(1.0, 20 * self.core.setup.lag))
 
     async def advance(self, rig: Rig) -> int:
         """Exchange one block of commands for samples. Returns a signal."""
@@ -226,6 +242,16 @@ class Player:
                 return signal
         samples = await rig.exchange(self._commands[: self._planned[0]])
         return stream.observe(self._loop, samples)
+
+    async def send(self, rig: Rig, levels: Floats) -> None:
+        """After the supervisor has stopped, play these set points and only note the readings."""
+        setup, channel = self.core.setup, self.channel
+        levels = np.clip(levels, setup.low[channel], setup.high[channel])
+        for start in range(0, levels.size, self._commands.size):
+            part = levels[start : start + self._commands.size]
+            self._planned[0] = part.size
+            samples = await rig.exchange(part / setup.scale[channel] + setup.zero[channel])
+            stream.observe(self._loop, samples)
 
     async def _change_channel(self, rig: Rig) -> bool:
         """To that of the segment in hand. False if the rig does not have it."""
@@ -240,6 +266,9 @@ class Player:
         """Fetch the next segments."""
         self.segments, self.place.cursor = self.sequencer.next(self), 0
         self.place.ending = not self.segments.size
+        if (block := self.sequencer.block) is not self._ranged:
+            configure.set_ranges(self.core.setup, block)
+            self._ranged = block
 
     def close(self) -> None:
         """If the program is `over`, record the tips that wait for a retreat which will not come."""
@@ -261,7 +290,9 @@ class Player:
         points = points.view(np.uint8).copy().view(points.dtype)
         output.point_count, output.sample_count, output.trace_taken = 0, 0, output.trace_count
         self.sequencer.feed(points)
-        return points, self.loops.feed(points)
+        return points, self.loops.feed(
+            points if points["step"].all() else points[points["step"] > 0]
+        )
 
     def state(self) -> State:
         """What `restore` needs. The output must just have been taken."""
@@ -277,6 +308,7 @@ class Player:
             format_1.migrate(self.core, state, block.take(position % block.size, 1)["shape"][0])
         else:
             load_struct(self.core, state["core"])
+            format_2.migrate(self.core, state["core"])
         self.loops.restore(unnest("loops", state))
         self.sequencer.restore(unnest("steps", state))
         self.output.sample_count, self.output.sample_time = 0, 0.0

@@ -7,7 +7,9 @@ from rigctl.arrays import Floats, Rows
 from rigctl.control import core as cores
 from rigctl.control.command import arrival as arrivals
 from rigctl.control.command import clock as clocks
+from rigctl.control.command import guard as guards
 from rigctl.control.command import law as laws
+from rigctl.control.command import outer_loop
 from rigctl.control.command import path as paths
 from rigctl.control.command.servo import HISTORY
 from rigctl.control.core import Core
@@ -57,14 +59,16 @@ def channel_for(core: Core, control: int) -> int:
 def _begin(core: Core, output: Output, segment: Segment) -> int:
     law, tip = core.law, core.tips.tip
     strain, stress = tip.furthest[STRAIN], tip.stress
-    place, expected_stress = laws.expected_tip(law)
-    if law.channel == STRAIN and not laws.is_settled(law, core.setup):  # It is not yet measured.
+    place = laws.predicted(law)
+    expected_stress = outer_loop.stress_at(law.outer, place)
+    if law.channel == STRAIN and not laws.is_settled(law):  # It is not yet measured.
         strain = place if tip.direction * (place - strain) > 0 else strain
         stress = expected_stress if tip.direction * (expected_stress - stress) > 0 else stress
     before = core.path.direction
     signal = cores.begin_segment(core, output, segment, strain, stress)
-    laws.begin(law, core.setup, core.path, segment, core.path.direction != before)
-    arrivals.begin(core.arrival, core.path.direction != before)
+    reverses, first = core.path.direction != before, core.place.position == 0
+    laws.begin(law, core.setup, core.path, segment, reverses, first and not core.place.detour)
+    arrivals.begin(core.arrival, reverses)
     return signal
 
 
@@ -74,9 +78,11 @@ def prepare(core: Core, output: Output, segments: Many[Segment]) -> int:
     law, place, path, setup = core.law, core.place, core.path, core.setup
     if is_full(output):
         return Need.RECORD.value
-    if place.holding or core.supervisor.suspicion:
-        return 0
-    verdict = supervising.check_wait(setup, law.channel, law.clock.waited)
+    if law.clock.begun and place.cursor < segments.size and not law.guard.direction:
+        laws.set_bounds(law, setup, path, segments[place.cursor])
+    if law.guard.offence or place.holding or core.supervisor.doubts:
+        return law.guard.offence
+    verdict = supervising.check_wait(setup, law.clock.waited)
     if verdict:
         return verdict
     if law.clock.begun and place.cursor < segments.size and clocks.is_over(law.clock, setup.period):
@@ -88,12 +94,12 @@ def prepare(core: Core, output: Output, segments: Many[Segment]) -> int:
     if place.cursor >= segments.size:
         if not place.ending:
             return Need.SEGMENTS.value
-        return Need.NOTHING_MORE.value if laws.is_settled(law, setup) else 0
+        return Need.NOTHING_MORE.value if laws.is_settled(law) else 0
     segment = segments[place.cursor]
-    if not law.clock.begun and segment.control != path.control and not laws.is_settled(law, setup):
+    if not law.clock.begun and segment.control != path.control and not laws.is_settled(law):
         return 0
     if channel_for(core, segment.control) != law.channel:
-        return Need.CHANNEL.value if laws.is_settled(law, setup) else 0
+        return Need.CHANNEL.value if laws.is_settled(law) else 0
     return 0 if law.clock.begun else _begin(core, output, segment)
 
 
@@ -101,20 +107,16 @@ def prepare(core: Core, output: Output, segments: Many[Segment]) -> int:
 def next_command(loop: Loop, segments: Many[Segment]) -> float:
     """The next set point, in the rig's units."""
     core = loop.core
-    law, path, setup, supervisor = core.law, core.path, core.setup, core.supervisor
-    playing = law.clock.begun and core.place.cursor < segments.size and not core.place.holding
-    moving = playing and not path.still and not clocks.is_over(law.clock, setup.period)
-    if supervising.halts(supervisor, path.direction if moving else -1.0, laws.is_outer(law, path)):
-        step = supervising.pull(supervisor, setup, law.channel)
-        clocks.lose(law.clock, setup.period, setup.responses[law.channel].lag)
-    elif playing:
+    law, path, setup = core.law, core.path, core.setup
+    if core.supervisor.doubts:
+        step = 0.0
+        clocks.lose(law.clock, setup.period, law.servo.lag)
+    elif law.clock.begun and core.place.cursor < segments.size and not core.place.holding:
         step = laws.wave_step(law, setup, path, segments[core.place.cursor])
-        arrivals.trim(law, setup, path, not supervisor.slack.near_zero)
     else:
         step = laws.rest_step(law, setup, path.direction, core.place.holding or core.place.ending)
     loop.levels[law.servo.sent % HISTORY] = clocks.level(law.clock, path)
-    taut = supervisor.slack.vanished or not supervisor.slack.near_zero  # so not in the grips' play
-    command = laws.command(law, setup, path.direction, step, taut)
+    command = laws.command(law, setup, path.direction, step)
     return float(command / setup.scale[law.channel] + setup.zero[law.channel])
 
 
@@ -122,16 +124,18 @@ def next_command(loop: Loop, segments: Many[Segment]) -> float:
 def _steer_by(core: Core, reading: Floats, answered: int) -> None:
     """Tell the law what a reading shows of the branch, once the readings have reached that."""
     setup, law, tips, tangent = core.setup, core.law, core.tips, core.tangent
-    seen = answered - setup.responses[law.channel].delay / setup.period >= core.turned_at - 1
+    seen = answered - law.servo.delay / setup.period >= core.turned_at - 1
     resting = core.place.holding or core.path.still or not law.clock.begun
     # In load control, play in the grips or a crack that closes would pass for yielding.
-    crossing = law.channel == STRESS and core.supervisor.slack.near_zero
+    crossing = law.channel == STRESS and core.supervisor.unloaded
     direction = core.path.direction
     if resting or crossing or not seen or tips.tip.readings == 0 or direction != tangent.direction:
         tangents.restart(tangent, setup, reading, direction)
     else:
         tangents.follow(tangent, setup, reading[tangent.column], tips.tip.stress)
     if seen:
+        overdue = law.clock.begun and (core.path.still or law.clock.waited > 0)
+        guards.see(law.guard, setup, reading[law.channel], law.end, overdue)
         if tips.last_is_open:
             paths.move_origin(core.path, tips.last.furthest[STRAIN], tips.last.stress)
         path, stress = core.path, reading[STRESS] if resting else tips.tip.stress
@@ -145,19 +149,21 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
 def take_sample(loop: Loop, sample: Floats, answered: int) -> int:
     """Take the raw sample that came with command number `answered`. Returns a signal."""
     core = loop.core
-    setup, law = core.setup, core.law
+    setup, law, supervisor = core.setup, core.law, core.supervisor
     pace = 0.0 if core.path.still or not law.clock.begun else 0.5 / law.clock.rise
     count = sense(core.signals, setup, sample, pace)
     for row in range(count):
         later = count - 1 - row + core.signals.withholding
-        reading, number = core.signals.ready[row], answered - later
-        expected = laws.observe(law, setup, number, reading, core.supervisor.suspicion == 0)
-        back = int(setup.responses[law.channel].delay / setup.period + 0.5)
-        level = loop.levels[(number - back) % HISTORY]
+        reading, number = core.signals.readings[row], answered - later
+        # At zero load the actuator may be crossing play, and after a stall it has run on.
+        usual = not (supervisor.doubts or supervisor.stopped or supervisor.unloaded)
+        usual &= reading[TIME] < core.now[TIME] + 2 * setup.period
+        expected = laws.observe(law, setup, number, reading[law.channel], usual)
+        level = loop.levels[(number - int(law.servo.delay / setup.period + 0.5)) % HISTORY]
         signal = cores.take_reading(core, loop.output, reading, level, expected, expected)
         if signal:
             return signal
-        if supervising.shows_the_branch(core.supervisor, setup, reading):
+        if not supervisor.doubts:
             _steer_by(core, reading, number)
     if sample.size == 4:
         return 0
@@ -173,7 +179,7 @@ def plan(box: Rows, segments: Many[Segment], commands: Floats) -> int:
     if signal:
         return signal
     setup = loop.core.setup
-    blind = max(setup.responses[loop.core.law.channel].lag, min(clock.rise / 32, _LONGEST_BLOCK))
+    blind = max(min(loop.core.law.servo.lag, setup.lag), min(clock.rise / 32, _LONGEST_BLOCK))
     for index in range(min(max(int(blind / setup.period), 1), commands.size)):
         commands[index], loop.planned = next_command(loop, segments), index + 1
         if clock.begun and clock.waited == 0 and clocks.is_over(clock, setup.period):
@@ -191,7 +197,7 @@ def observe(box: Rows, samples: Floats) -> int:
         late = samples[-1, TIME] - setup.zero[TIME] - core.signals.latest[TIME]
         late -= loop.planned * setup.period
         late = min(late, _MOST_MADE_UP * setup.period)
-        clocks.lose(core.law.clock, late, setup.responses[core.law.channel].lag)
+        clocks.lose(core.law.clock, late, core.law.servo.lag)
     for index in range(count):
         answered = first + ((index + 1) * loop.planned - 1) // count
         signal = take_sample(loop, samples[index], answered)

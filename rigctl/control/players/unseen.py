@@ -12,7 +12,6 @@ from rigctl.control.sense import signals as sensing
 from rigctl.control.sense import tips as tracking
 from rigctl.control.setup import STRESS
 from rigctl.control.supervise import supervisor as supervising
-from rigctl.control.supervise.slack import band
 from rigctl.material.properties import Material
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
 
@@ -74,8 +73,8 @@ def start_afresh(core: Core, output: Output, sample: Floats, *, new_movement: bo
     reading = (sample[:4] - core.setup.zero) * core.setup.scale
     signal = cores.close_last(core, output)
     sensing.rest_at(core.signals, reading)
-    unchanged = abs(reading[STRESS] - core.now[STRESS]) < band(core.setup)
-    if not (core.supervisor.suspicion and unchanged):  # A load that was missing still is.
+    unchanged = abs(reading[STRESS] - core.now[STRESS]) < supervising.load_noise(core.setup)
+    if not (core.supervisor.doubts and unchanged):  # A load that was missing still is.
         supervising.forget(core.supervisor, reading, int(core.law.channel))
     if new_movement:
         tracking.restart(core.tips, reading)

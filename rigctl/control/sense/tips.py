@@ -51,6 +51,7 @@ class Tips(Struct):
     lowest_stress: float
     work: float
     before: Annotated[Floats, (3, 4)]  # the last readings, the latest first
+    retreat: Columns  # the furthest that the present movement has turned back from its tip
     crest: Columns
     crest_after: Columns
 
@@ -70,7 +71,7 @@ def restart(tips: Tips, reading: Floats) -> None:
     """The present movement has not yet left this reading."""
     tip = tips.tip
     for column in range(4):
-        tip.start[column] = tip.furthest[column] = reading[column]
+        tip.start[column] = tip.furthest[column] = tips.retreat[column] = reading[column]
     tip.stress = tip.later_stress = reading[STRESS]
     tip.stress_place = tip.later_place = reading[tips.leading]
     tip.work, tip.readings, tip.dwell = tips.work, 0, 0.0
@@ -170,6 +171,31 @@ def track(tips: Tips, setup: Setup, reading: Floats) -> bool:
     tips.highest_stress = max(tips.highest_stress, stress)
     tips.lowest_stress = min(tips.lowest_stress, stress)
     return bool(confirmed)
+
+
+@inline
+def turned_back(tips: Tips, setup: Setup, reading: Floats, column: int) -> float:
+    """How far the present movement has gone back and come on again, as a share of the range.
+
+    Load alone may do so, so a column of strain or stroke must have gone with it.
+    """
+    tip, retreat, direction = tips.tip, tips.retreat, tips.tip.direction
+    if (
+        tips.last_is_open
+        or tip.furthest[TIME] >= retreat[TIME]
+        or direction * (reading[STRESS] - retreat[STRESS]) < 0
+    ):
+        for each in range(4):
+            retreat[each] = reading[each]
+        return 0.0
+    back = direction * (tip.furthest[column] - retreat[column]) - 8 * setup.noise[column]
+    back = min(
+        2 * back * setup.stiffness[column], direction * (tip.furthest[STRESS] - retreat[STRESS])
+    )
+    size = min(back, direction * (reading[STRESS] - retreat[STRESS])) - 8 * setup.noise[STRESS]
+    return float(
+        size / max(tips.highest_stress - tips.lowest_stress, 1e-3 * setup.stiffness[STRAIN])
+    )
 
 
 @inline

@@ -1,1 +1,1 @@
-"""Supervise: hard limits, and one procedure for every surprise."""
+"""Supervise: go on, wait or stop at each reading, and afterwards name the cause."""

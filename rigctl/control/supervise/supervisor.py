@@ -1,225 +1,193 @@
-"""Hard limits, then one procedure for every surprise: suspect, stop advancing, watch, decide.
+"""Go on, wait or stop: the hard limits, and how far a reading is from what a sound specimen gives.
 
-While the load is missing, the wave may go on towards tension but never back, and if it rests the
-supervisor pulls a little. A sound specimen answers with load, and the test goes on. Loose halves
-open without any, and so are never pressed together.
+A surprise is that distance over what is allowed, so more than 1 is a doubt. The wave waits while a
+doubt lasts, and stops if it does not go. Why is not asked here, but in `causes`.
 """
 
 import math
 
 from rigctl.arrays import Floats
-from rigctl.control.setup import STRESS, Setup
-from rigctl.control.supervise import following as followings
-from rigctl.control.supervise import fracture, load_train
-from rigctl.control.supervise import jump as jumps
-from rigctl.control.supervise import slack as slacks
-from rigctl.control.supervise.following import Following
-from rigctl.control.supervise.jump import Jump, has_jumped
-from rigctl.control.supervise.load_train import LoadTrain
-from rigctl.control.supervise.slack import Slack
-from rigctl.control.supervise.slip import Slip, has_slipped
+from rigctl.control.setup import STRESS, Columns, Setup
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.jit import inline, kernel
 from rigctl.rigs.protocol import MOST_INPUTS, STRAIN, STROKE, TIME
 from rigctl.structs import Struct
 
-_SHEDDING = 0.8  # of the load a moment ago
-_TEARING = 0.7  # of the commanded load
-_INPUT_READINGS = 3  # beyond a limit; further inputs are not cleaned of spikes
+NEAR_ZERO = 0.08  # of the largest stress; a load cell drifts, and carries a grip
+
+_NOTABLE = 0.15  # of the largest stress
+_MOST_PLAY = 1.0  # mm in the grips
+_SOFTEST = 0.03  # of the modulus: the slope of a sound specimen at zero load
+_STIFFEST = 3.0  # times the modulus
+_LOOSEST = 15.0  # times the elastic stroke, with a crack outside the gauge length
+_PATIENCE = 40  # lags, in which a servo crosses play or a yield plateau
 
 
 class Supervisor(Struct):
-    """`suspicion` is the verdict that will fall unless the next readings clear it."""
+    """Stresses are in MPa."""
 
     time: float
-    suspicion: int
-    suspected: float  # s
-    readings: int  # since it arose
-    slack: Slack
-    load_train: LoadTrain
-    following: Following
-    jump: Jump
-    slip: Slip
-    furthest: float  # stroke, or strain if there is none
-    beyond: int  # readings in a row past a limit
+    doubts: int  # readings in a row
+    waited: float  # s, since the actuator last moved
+    stopped: bool
+    largest_stress: float
+    furthest: float  # strain
+    # The three surprises, at the last reading:
+    slack: float
+    mismatch: float
+    astray: float
+    unloaded: bool
+    place: float  # where the controlled channel should be
+    owed: float  # the stress that a sound specimen would carry there
+    level: Columns  # the reading since which the load has kept still
+    before: Columns  # the one that the signals' changes are counted from
+    stroke: float  # at the last reading, or in a wait when it last moved
+    stride: float  # its change before that
+    low: float  # the band in which the controlled channel has lately been expected
+    high: float
+    rested: float  # lags
     inputs_beyond: int
+
+
+@inline
+def load_noise(setup: Setup) -> float:
+    """The MPa within which a load has not changed."""
+    return float(2e-5 * setup.stiffness[STRAIN] + 6 * setup.noise[STRESS])
 
 
 @kernel
 def forget(supervisor: Supervisor, reading: Floats, channel: int) -> None:
     """Take a reading that says nothing about the way to it: the first, or one after a long gap."""
-    supervisor.time, supervisor.suspicion = reading[TIME], 0
-    supervisor.slip.started, supervisor.load_train.count = False, 0
-    slacks.forget(supervisor.slack, reading, channel)
-    followings.forget(supervisor.following, reading[channel])
-    jumps.forget(supervisor.jump, reading)
+    supervisor.time, supervisor.doubts, supervisor.stopped = reading[TIME], 0, False
+    supervisor.owed, supervisor.stroke, supervisor.rested = reading[STRESS], reading[STROKE], 0.0
+    supervisor.place = supervisor.low = supervisor.high = reading[channel]
+    for column in range(4):
+        supervisor.level[column] = supervisor.before[column] = reading[column]
 
 
 @inline
-def doubts(supervisor: Supervisor) -> bool:
-    """Whether the latest reading may be false. Tension that has yet to come makes no difference."""
-    if supervisor.suspicion == Verdict.SEPARATION:
-        return supervisor.slack.vanished
-    return supervisor.suspicion != 0
-
-
-@inline
-def shows_the_branch(supervisor: Supervisor, setup: Setup, reading: Floats) -> bool:
-    """Whether a reading may be steered by. A load that keeps still at zero may be unread."""
-    slack = supervisor.slack
-    strained = abs(reading[STRAIN] - slack.since[STRAIN]) * setup.stiffness[STRAIN]
-    unread = slack.dropped or (slack.readings > 1 and strained > 3 * slacks.band(setup))
-    return not (supervisor.suspicion or unread)
-
-
-@inline
-def halts(supervisor: Supervisor, direction: float, seeking: bool) -> bool:
-    """Whether a wave that is heading in `direction`, perhaps `seeking` a load, must stand still."""
-    slack = supervisor.slack
-    if supervisor.suspicion == Verdict.SEPARATION:  # It may be whole, and its load merely unread.
-        return direction < 0 or slack.vanished or (seeking and slack.place > slack.furthest)
-    return supervisor.suspicion != 0
-
-
-@inline
-def pull(supervisor: Supervisor, setup: Setup, channel: int) -> float:
-    """The move that is made in one period while the wave stands still."""
-    if supervisor.suspicion != Verdict.SEPARATION:
-        return 0.0
-    return fracture.pull(supervisor.slack, supervisor.load_train, setup, channel, supervisor.time)
-
-
-@inline
-def _beyond_a_limit(setup: Setup, reading: Floats) -> int:
-    for column, verdict in (
-        (STRESS, Verdict.LOAD),
-        (STRAIN, Verdict.STRAIN),
-        (STROKE, Verdict.STROKE),
-    ):
+def beyond_a_limit(setup: Setup, reading: Floats) -> int:
+    """The column of the first such signal, or 0."""
+    for column in (STRESS, STRAIN, STROKE):
         if reading[column] < setup.low[column] or reading[column] > setup.high[column]:
-            return verdict.value
+            return column
     return 0
 
 
 @inline
-def _is_tearing(supervisor: Supervisor, setup: Setup, reading: Floats, commanded: float) -> bool:
-    """Whether it opens further than ever, with much less than a load that it has carried."""
-    column = STROKE if setup.noise[STROKE] < math.inf else STRAIN
-    opening = reading[column] > supervisor.furthest - 6 * setup.noise[column]
-    supervisor.furthest = max(supervisor.furthest, reading[column])
-    owed = min(commanded, supervisor.slack.largest_stress)
-    short = reading[STRESS] < _TEARING * owed - slacks.band(setup)
-    return bool(opening and short and owed > 0)
+def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: float) -> float:
+    """No load where there should be tension, or movement without any."""
+    stress, noise, level = reading[STRESS], load_noise(setup), s.level
+    moved, s.place = (place - s.place) * setup.stiffness[channel], place
+    s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
+    change = stress - level[STRESS]
+    if channel == STRESS:
+        s.owed = place
+    elif s.doubts or (s.unloaded and change < noise):
+        s.owed += moved if channel == STRAIN or abs(change) > noise else min(moved, 0.0)
+    else:  # Yielding and relaxation take tension away, but not at once.
+        s.owed += min(moved, 0.0)
+        s.owed = max(
+            stress, stress + (s.owed - stress) * setup.lag / (setup.lag + setup.period / 2)
+        )
+    if abs(change) > noise or not s.unloaded or (s.rested > 0 and not s.doubts):
+        for column in range(4):
+            level[column] = reading[column]
+    if not s.unloaded:
+        return 0.0
+    early = abs(moved) * (0.5 if channel != STRESS else abs(change) > noise)
+    missing = (s.owed - stress - early) / (_NOTABLE * s.largest_stress + 2 * noise)
+    free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
+    strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
+    return max(missing, strained, abs(reading[STROKE] - level[STROKE]) / _MOST_PLAY)
 
 
 @inline
-def _suspect(
-    supervisor: Supervisor,
-    setup: Setup,
-    reading: Floats,
-    channel: int,
-    low: float,
-    high: float,
-    interval: float,
-    resting: bool,
-) -> int:
-    """Look for every symptom. The first of them in this order is the suspicion."""
-    slack, lag = supervisor.slack, setup.responses[channel].lag
-    slacks.watch(slack, setup, reading, channel, min(max(reading[channel], low), high), interval)
-    largest, following = slack.largest_stress, supervisor.following
-    followings.expect(following, low, high, interval, lag, resting)
-    astray = followings.is_astray(following, setup, reading[channel], channel, largest)
-    tearing = channel == STRESS and _is_tearing(supervisor, setup, reading, low)
-    jumped = setup.extensometer and has_jumped(supervisor.jump, setup, reading, largest, lag)
-    checked = setup.extensometer and setup.noise[STROKE] < math.inf
-    slipped = checked and has_slipped(supervisor.slip, setup, reading, channel == STRAIN, lag)
-    for symptom, verdict in (
-        (slack.missing, Verdict.SEPARATION),
-        (tearing and astray, Verdict.TEARING),
-        (jumped, Verdict.EXTENSOMETER),
-        (slipped, Verdict.SLIP),
-        (astray, Verdict.FOLLOWING),
-    ):
-        if symptom:
-            return verdict.value
-    return 0
+def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> float:
+    """Load or stroke without the strain that goes with it, or strain against the load."""
+    modulus, before, allowed = setup.stiffness[STRAIN], s.before, setup.following_error[STRAIN]
+    held, noise = before[STRESS], 15 * (setup.noise[STRESS] + setup.noise[STRAIN] * modulus)
+    notable = 1e-4 * modulus + noise + 0.1 * s.largest_stress
+    loaded, strained = reading[STRESS] - held, reading[STRAIN] - before[STRAIN]
+    # A whole specimen may shed load: by relaxation, at a yield point, or as a crack runs.
+    sheds = loaded * held < 0 and abs(loaded) < abs(held) + notable
+    elastic = _STIFFEST * modulus * max(strained if loaded > 0 else -strained, 0.0)
+    surprise = abs(loaded) / max(elastic, notable + 0.4 * s.largest_stress * sheds)
+    if abs(held) > notable and loaded / held > -0.2:
+        unloading = (s.largest_stress / 2 + notable) / modulus if setup.streamed else math.inf
+        surprise = max(surprise, (-strained if held > 0 else strained) / min(allowed, unloading))
+        # Strain control hides a slip. But on new ground a steel may yield outside the gauge length.
+        if channel == STRAIN and abs(reading[STRAIN]) < 0.9 * s.furthest:
+            stroke = setup.gauge_length * (allowed + _STIFFEST * abs(strained)) + 2 * s.stride
+            stroke += 8 * setup.noise[STROKE] + _LOOSEST * abs(loaded) / setup.stiffness[STROKE]
+            surprise = max(surprise, abs(reading[STROKE] - before[STROKE]) / stroke)
+    stale = reading[TIME] - before[TIME] > (6 * setup.lag if sheds else 1.0)
+    if surprise <= 1 and (stale or abs(strained) * modulus * _STIFFEST > notable):
+        for column in range(4):
+            before[column] = reading[column]
+    return float(surprise)
+
+
+@inline
+def _astray(s: Supervisor, setup: Setup, value: float, channel: int) -> float:
+    """The following error."""
+    allowed = setup.following_error[channel]
+    if s.rested > _PATIENCE / 2:  # Lost pressure can unload a resting specimen by less.
+        load = (5 * load_noise(setup) + 0.25 * s.largest_stress) / setup.stiffness[channel]
+        scale = 0.03 * (abs(s.high) + 0.2 * setup.high[channel])
+        allowed = min(allowed, load + scale + 15 * setup.noise[channel])
+    return float(max(s.low - value, value - s.high) / allowed)
 
 
 @kernel
-def _decide(supervisor: Supervisor, setup: Setup, reading: Floats, channel: int, limit: int) -> int:
-    """The Verdict on a suspicion, or on a `limit` that is passed; 0 to go on watching."""
-    slack, suspicion, seconds = supervisor.slack, supervisor.suspicion, supervisor.suspected
-    if limit == Verdict.LOAD:
-        return limit
-    # An extensometer flies open at fracture; one that fails takes the load on through zero.
-    opens = reading[STRAIN] > setup.high[STRAIN] or reading[STROKE] > setup.high[STROKE]
-    # What a rig's own generator owes at this moment is not known.
-    if suspicion == Verdict.SEPARATION or (opens and slack.near_zero and not setup.streamed):
-        if not limit:
-            return fracture.decide(slack, supervisor.load_train, setup, reading, channel, seconds)
-        verdict = fracture.separation(slack, setup, reading) if opens else limit
-        return verdict if slack.readings >= 2 else 0
-    if suspicion == Verdict.TEARING:
-        stalls = seconds > fracture.patience(setup, channel)
-        return suspicion if limit else Verdict.FOLLOWING.value if stalls else 0
-    if abs(reading[STRESS]) < _SHEDDING * slack.recent_stress - slacks.band(setup):
-        return 0  # A load on its way to zero may yet be a fracture.
-    # At a fracture, strain and stroke leave their course before a filtered load shows anything.
-    lags = 0.5 if suspicion == Verdict.FOLLOWING else 2.0 if suspicion == Verdict.SLIP else 0.0
-    if limit:
-        return limit if supervisor.beyond >= 2 else 0
-    if supervisor.readings < 2 or seconds < lags * setup.responses[channel].lag:
-        return 0
-    train, largest = supervisor.load_train, slack.largest_stress
-    loose = slack.readings > 2 and load_train.has_run_out(train, setup, reading, largest)
-    return fracture.separation(slack, setup, reading) if loose else suspicion
-
-
-@inline
 def supervise(
-    supervisor: Supervisor,
-    setup: Setup,
-    reading: Floats,
-    channel: int,
-    low: float,
-    high: float,
-    resting: bool,
-) -> int:
-    """Take the next reading, and return a Verdict.
-
-    The controlled channel should be between `low` and `high`, by now or within a lag.
-    """
-    strain, slack = reading[STRAIN] if setup.extensometer else 0.0, supervisor.slack
-    if not math.isfinite(strain + reading[STRESS] + reading[STROKE]):
-        return Verdict.NO_READING.value
-    interval, supervisor.time = reading[TIME] - supervisor.time, reading[TIME]
-    interval = min(interval, 2 * setup.period)  # The machine waits for a late host.
-    limit = _beyond_a_limit(setup, reading)
-    supervisor.beyond = supervisor.beyond + 1 if limit else 0
-    suspicion = _suspect(supervisor, setup, reading, channel, low, high, interval, resting) or limit
-    same = suspicion == supervisor.suspicion
-    supervisor.suspected = supervisor.suspected + interval if same else 0.0
-    supervisor.readings = supervisor.readings + 1 if same else 1
-    supervisor.suspicion = suspicion
-    if suspicion:
-        return _decide(supervisor, setup, reading, channel, limit)
-    if reading[STRESS] > 0 and not slack.near_zero and setup.noise[STROKE] < math.inf:
-        load_train.learn(supervisor.load_train, setup, reading, slack.largest_stress)
-    return 0
+    s: Supervisor, setup: Setup, reading: Floats, channel: int, low: float, high: float, rests: bool
+) -> bool:
+    """Take the next reading, which should lie between `low` and `high`. True to stop."""
+    if not math.isfinite(
+        reading[STRESS] + reading[STROKE] + (setup.extensometer and reading[STRAIN])
+    ):
+        return True
+    interval, s.time = min(reading[TIME] - s.time, 2 * setup.period), reading[TIME]
+    fading = min(interval / (5 * setup.lag), 1.0)
+    s.low, s.high = (
+        min(low, s.low + fading * (low - s.low)),
+        max(high, s.high + fading * (high - s.high)),
+    )
+    s.rested = s.rested + interval / setup.lag if rests else 0.0
+    s.slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
+    s.mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
+    s.astray = _astray(s, setup, reading[channel], channel)
+    limit, moved = beyond_a_limit(setup, reading), abs(reading[STROKE] - s.stroke)
+    if not limit and max(s.slack, s.mismatch, s.astray) <= 1:
+        s.doubts, s.waited, s.stroke, s.stride = 0, 0.0, reading[STROKE], moved
+        s.largest_stress = max(s.largest_stress, abs(reading[STRESS]))
+        s.furthest = max(s.furthest, abs(reading[STRAIN]))
+        return False
+    s.doubts, s.waited = s.doubts + 1, s.waited + interval
+    # Without a load, or in load control, a servo may be crossing play or a plateau. That is no
+    # harm while the actuator keeps moving, and does not run out.
+    harmless = s.unloaded or (channel == STRESS and s.mismatch <= 1)
+    if harmless and not limit and setup.streamed:
+        if moved > 10 * setup.noise[STROKE] + 0.01:
+            s.stroke, s.waited = reading[STROKE], 0.0
+        ran_out = abs(reading[STROKE] - s.level[STROKE]) > _MOST_PLAY
+        return ran_out or s.waited > max(0.25, _PATIENCE * setup.lag)
+    return limit == STRESS or (s.doubts > 1 and (limit > 0 or s.waited > setup.lag / 2))
 
 
 @inline
-def check_wait(setup: Setup, channel: int, waited: float) -> int:
+def check_wait(setup: Setup, waited: float) -> int:
     """The Verdict on a machine that has kept the wave waiting for so many seconds."""
-    return Verdict.NOT_REACHED.value if waited > max(2.0, 100 * setup.responses[channel].lag) else 0
+    return Verdict.NOT_REACHED.value if waited > max(2.0, 100 * setup.lag) else 0
 
 
 @inline
 def check_inputs(supervisor: Supervisor, setup: Setup, inputs: Floats) -> int:
-    """Take the further inputs of the next sample, and return a Verdict."""
+    """Take the further inputs of a sample, which may have spikes, and return a Verdict."""
     beyond = False
     for index in range(MOST_INPUTS):
         low, high = setup.input_low[index], setup.input_high[index]
         beyond |= (low > -math.inf or high < math.inf) and not low <= inputs[index] <= high
     supervisor.inputs_beyond = supervisor.inputs_beyond + 1 if beyond else 0
-    return Verdict.INPUT.value if supervisor.inputs_beyond >= _INPUT_READINGS else 0
+    return Verdict.INPUT.value if supervisor.inputs_beyond >= 3 else 0

@@ -1,4 +1,4 @@
-"""All that the supervisor can conclude, in one table."""
+"""All that can end a test on the machine's account, in one table."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -7,29 +7,34 @@ from rigctl.rows import Outcome
 
 
 class Verdict(IntEnum):
-    """0 lets the test go on: a glitch, relaxation, a yield drop, play in the grips, or nothing."""
+    """The kernels give SURPRISE and those after it. `causes` turns that into one of the others."""
 
-    SOUND = 0
     SEPARATION = 10
-    LOAD = 11
-    STRAIN = 12
-    STROKE = 13
-    FOLLOWING = 14
-    EXTENSOMETER = 15
-    NO_READING = 16
-    NOT_REACHED = 17
-    SLIP = 18
-    SEPARATION_OUTSIDE = 19
-    TEARING = 20
-    INPUT = 21
-    LOAD_SIGNAL = 22
+    SEPARATION_OUTSIDE = 11
+    TEARING = 12
+    UNDECIDED = 13
+    LOAD = 14
+    STRAIN = 15
+    STROKE = 16
+    NO_READING = 17
+    FOLLOWING = 18
+    EXTENSOMETER = 19
+    LOAD_SIGNAL = 20
+    SURPRISE = 21
+    NOT_REACHED = 22
+    INPUT = 23
+    UNCONTROLLED = 24
 
 
 class Ending(NamedTuple):
-    """What a verdict means for the test. Each takes the machine to its safe state at once."""
+    """What a verdict means for the test."""
 
     outcome: Outcome
     cause: str
+
+
+def _trip(cause: str) -> Ending:
+    return Ending(Outcome.TRIPPED, cause)
 
 
 ENDINGS = {
@@ -38,27 +43,26 @@ ENDINGS = {
         Outcome.FAILED, "the specimen separated outside the gauge length"
     ),
     Verdict.TEARING: Ending(Outcome.FAILED, "the specimen gave way, and ran out to a limit"),
-    Verdict.LOAD: Ending(Outcome.TRIPPED, "the load passed its limit"),
-    Verdict.STRAIN: Ending(Outcome.TRIPPED, "the strain passed its limit"),
-    Verdict.STROKE: Ending(Outcome.TRIPPED, "the stroke passed its limit"),
-    Verdict.INPUT: Ending(Outcome.TRIPPED, "a further input passed its limit"),
-    Verdict.NO_READING: Ending(Outcome.TRIPPED, "a reading is not a number"),
-    Verdict.FOLLOWING: Ending(
-        Outcome.TRIPPED, "the machine does not follow its command (following error)"
+    Verdict.UNDECIDED: _trip(
+        "the load is gone, and the signals cannot tell a fracture from a fault: look at the "
+        "specimen, and if it has broken, record that with `rigctl annotate RUN --failed`"
     ),
-    Verdict.NOT_REACHED: Ending(Outcome.TRIPPED, "the machine did not reach an end level"),
-    Verdict.EXTENSOMETER: Ending(
-        Outcome.TRIPPED,
-        "the load and the strain disagree: the extensometer slipped or died, or the load signal is "
-        "lost",
+    Verdict.LOAD: _trip("the load passed its limit"),
+    Verdict.STRAIN: _trip("the strain passed its limit"),
+    Verdict.STROKE: _trip("the stroke passed its limit"),
+    Verdict.NO_READING: _trip("a reading is not a number"),
+    Verdict.FOLLOWING: _trip(
+        "the machine does not follow its command (following error): check the pressure and the "
+        "transducers' cables"
     ),
-    Verdict.LOAD_SIGNAL: Ending(
-        Outcome.TRIPPED,
-        "the load reads zero, but the stroke shows one: check the load cell's cable",
+    Verdict.EXTENSOMETER: _trip(
+        "the strain disagrees with the load or the stroke: the extensometer slipped or died, or "
+        "the load signal is lost"
     ),
-    Verdict.SLIP: Ending(
-        Outcome.TRIPPED,
-        "the stroke and the strain disagree: the extensometer slipped, or the specimen is giving "
-        "way outside it",
+    Verdict.LOAD_SIGNAL: _trip(
+        "the load reads zero, but the stroke shows one: check the load cell's cable"
     ),
+    Verdict.NOT_REACHED: _trip("the machine did not reach an end level"),
+    Verdict.INPUT: _trip("a further input passed its limit"),
+    Verdict.UNCONTROLLED: _trip("the plain law does not keep to the program either"),
 }

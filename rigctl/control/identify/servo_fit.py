@@ -1,0 +1,108 @@
+"""A servo's constants, fitted to all that it did during a probe.
+
+A dead zone takes the same from every move, and a wrong scale takes a share. The probe comes to its
+levels from both sides and from near and far, so the fit can tell them apart.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from rigctl.arrays import Floats
+from rigctl.control.identify.frame import Dynamics
+from rigctl.jit import kernel
+
+_USUAL_INTEGRAL = 0.03  # of the bandwidth: what is believed where a response cannot tell
+_QUICKEST = 4.0  # radians in a period
+_MOST_MISFIT = 0.15  # of the square wave's amplitude, root mean square, beyond its noise
+_BETTER = 0.7  # of the misfit, which a dead zone must leave at most
+
+
+@kernel
+def follow(commands: Floats, constants: Floats, ticks: int) -> Floats:
+    """The reading that comes with each command, for Dynamics whose times are in periods."""
+    bandwidth, integral, valve_lag, delay, dead_zone = constants
+    opening = -math.expm1(-1 / (ticks * valve_lag))
+    path, total, speed = np.zeros(commands.size * ticks + 1), 0.0, 0.0
+    for tick in range(path.size - 1):
+        error = commands[tick // ticks] - path[tick] - speed / (2 * ticks)
+        total += integral * error / ticks
+        demand = math.copysign(max(abs(error + total) - dead_zone, 0.0), error + total)
+        change = opening * (bandwidth * demand - speed)
+        path[tick + 1] = path[tick] + (speed + change * (0.5 + opening / 2)) / ticks
+        speed += change
+    readings = np.zeros(commands.size)
+    for index in range(commands.size):
+        then = max((index + 1 - delay) * ticks, 0.0)
+        whole = min(int(then), path.size - 2)
+        readings[index] = path[whole] + (then - whole) * (path[whole + 1] - path[whole])
+    return readings
+
+
+def fit_servo(
+    commands: Floats, readings: Floats, step: Floats, noise: float, period: float, usual: float
+) -> tuple[Dynamics | None, float, float]:
+    """The constants that explain the readings, if any do; the gain, and that's error.
+
+    All but the dead zone's unit is in amplitudes of the square wave, whose mean `step` runs from -1
+    to 1. Readings that are NaN are left out. The rig's file gives a lag of `usual` periods.
+    """
+    early, late = (float(np.argmax(step > share)) + 1 for share in (-0.7, 0.3))
+    lag, used, noise = max(late - early, 0.5), np.isfinite(readings), max(noise, 0.01)
+
+    ticks = math.ceil(16 / max(min(lag, usual), 0.7))
+
+    def constants(x: Floats) -> Floats:
+        return np.array(
+            [math.exp(x[0]) / lag, x[3] / lag, x[1] * lag, x[2], x[5] if x.size > 5 else 0]
+        )
+
+    def misfit(x: Floats) -> Floats:
+        left = (readings - x[4] * follow(commands, constants(x), ticks))[used]
+        left = np.nan_to_num(left - np.median(left), nan=1e3).clip(-1e3, 1e3)
+        return np.append(left / noise, x[3] / math.exp(x[0]) / _USUAL_INTEGRAL)
+
+    def fit(start: list[float]) -> Any:
+        # A servo that is much quicker than the samples could fit anything, by ringing between them.
+        quickest = min(math.log(_QUICKEST * lag), 5.0)
+        low, high = [-3, 0.002, 0, 0, 0.3, 0], [quickest, 4, step.size / 2, 2, 3, 2]
+        bounds = low[: len(start)], high[: len(start)]
+        # What the model lacks, such as a resonance, must not be made up for by its gain.
+        robustly = {
+            "loss": "soft_l1",
+            "f_scale": 2,
+            "ftol": 3e-4,
+            "diff_step": 1e-4,
+            "max_nfev": 25,
+        }
+        return least_squares(misfit, np.clip(start, *bounds), bounds=bounds, **robustly)
+
+    delay = float(np.clip(early - 0.5, 0.05, step.size / 3))
+    best = fit([0.0, 0.2, delay, 0.03, 1.0])
+    if best.cost > used.sum():  # More than the noise is left.
+        # Where it is wide, the square wave shows little but the integrator.
+        wide = [
+            math.log(max(2 * lag / usual, 1.0)),
+            0.05 * usual / lag,
+            0.5,
+            min(0.03 * lag, 1),
+            1,
+            0.7,
+        ]
+        starts = [*best.x, 0.1], wide
+        with_dead_zone = min(map(fit, starts), key=lambda found: found.cost)
+        best = with_dead_zone if with_dead_zone.cost < _BETTER * best.cost else best
+    left = float(np.sqrt(np.mean(best.fun**2))) * noise
+    bandwidth, integral, valve_lag, delay, dead_zone = constants(best.x).tolist()
+    servo = Dynamics(
+        bandwidth / period, integral / period, valve_lag * period, delay * period, dead_zone
+    )
+    # The tail of a slow integrator cannot be told from a gain, nor a few levels from a dead zone.
+    error = math.sqrt(np.linalg.pinv(best.jac.T @ best.jac)[4, 4] * lag) * max(left / noise, 1.0)
+    return (
+        servo if left < _MOST_MISFIT + 2 * noise else None,
+        float(best.x[4]),
+        error + 0.05 * dead_zone,
+    )

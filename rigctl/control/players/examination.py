@@ -1,0 +1,94 @@
+"""After a stop: letting the machine stand while it is read, and pulling gently if that can tell."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from rigctl.analysis.baseline import FEWEST
+from rigctl.arrays import Floats
+from rigctl.control.players.player import Player
+from rigctl.control.setup import STRESS
+from rigctl.control.supervise import causes
+from rigctl.control.supervise.causes import Scene
+from rigctl.control.supervise.verdicts import Verdict
+from rigctl.errors import RigError
+from rigctl.rigs.protocol import STROKE, TIME, Rig
+
+_REMEMBERED = 4096  # readings
+_STANDING = 0.15  # s, beside the lags, in which a load cell stops ringing
+_PULL_TIME = 24  # lags of one cycle
+_MOST_PULLS = 24
+_CRACKED = 0.9  # of the stable stiffness
+
+
+def _readings(player: Player, count: int) -> Floats:
+    rows = player.loops.latest(count)[["time", "strain", "stress", "stroke"]]
+    table: Floats = structured_to_unstructured(rows, float)
+    table[:, -1] = np.nan_to_num(table[:, -1]) if not player.core.setup.has_stroke else table[:, -1]
+    return table
+
+
+def _scene(player: Player) -> Scene:
+    core, supervisor = player.core, player.core.supervisor
+    rows, doubts = _readings(player, _REMEMBERED), max(int(supervisor.doubts), 1)
+    lines = core.failure.strain.stiffness, core.failure.stroke.stiffness
+    cracked = any(
+        x.count > FEWEST and max(x.smooth, x.previous) < _CRACKED * x.stable for x in lines
+    )
+    doubts = min(doubts, len(rows))
+    return Scene(
+        setup=core.setup,
+        channel=int(core.law.channel),
+        place=float(supervisor.place),
+        owed=float(supervisor.owed),
+        mismatch=bool(supervisor.mismatch > 1),
+        cracked=cracked or player.sequencer.step.pulls,
+        before=rows[:-doubts] if len(rows) > doubts else np.array([core.trusted]),
+        after=rows[-doubts:],
+    )
+
+
+async def _send(player: Player, rig: Rig, levels: Floats) -> Floats:
+    """The readings that set points bring."""
+    count = int(player.output.trace_count)
+    await player.send(rig, levels)
+    return _readings(player, int(player.output.trace_count) - count)
+
+
+async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
+    """Small cycles of tension, which neither pass the test's own nor close a gap."""
+    setup, channel = scene.setup, scene.channel
+    per_stress, rest = 1 / setup.stiffness[channel], float(player.core.law.command)
+    top = rest + max(0.6 * scene.tension - scene.owed, 0.0) * per_stress
+    swing = 0.5 * scene.tension * per_stress
+    count = max(_PULL_TIME * lag, math.ceil(4 * swing / (setup.rate[channel] * setup.period)))
+    wave = (1 - np.cos(np.linspace(0, math.tau, count, endpoint=False))) / 2
+    for cycle in range(_MOST_PULLS):
+        levels = top - swing * wave if cycle else rest + (top - rest) * wave[: count // 2]
+        for part in np.array_split(levels, math.ceil(levels.size / lag)):
+            rows = np.concatenate([scene.pulled, await _send(player, rig, part)])
+            scene.pulled = rows if cycle else rows[-lag:]
+            if not scene.unloaded or scene.opened(STROKE) > 1:
+                return
+        if cycle and causes.by_the_pull(scene):
+            return
+
+
+async def examine(player: Player, rig: Rig) -> Verdict:
+    """Name the cause of a stop. Only a machine that takes each set point from us is kept on."""
+    scene, setup = _scene(player), player.core.setup
+    lag = math.ceil(setup.lag / setup.period)
+    end = scene.after[-1, TIME] + (_STANDING + 4 * setup.lag) * setup.streamed
+    with suppress(RigError):  # What was read before the link failed still stands.
+        while scene.after[-1, TIME] < end and not causes.is_urgent(scene):
+            rows = await _send(player, rig, np.full(max(lag // 4, 1), player.core.law.command))
+            scene.after = np.concatenate([scene.after, rows])
+        if (
+            setup.streamed
+            and scene.tension > 20 * setup.noise[STRESS]
+            and causes.can_be_pulled(scene)
+        ):
+            await _pull(player, rig, scene, lag)
+    return causes.name(scene)

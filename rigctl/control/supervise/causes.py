@@ -1,0 +1,189 @@
+"""Why the supervisor stopped, from the readings around that moment.
+
+A fracture is named only on evidence that no fault gives. With the load gone, that is:
+
+| Evidence                                                    | Cause                |
+|-------------------------------------------------------------|----------------------|
+| The load train opens far beyond all that it did before      | a fracture           |
+| In a gentle pull, the stroke goes into the gauge length only | a fracture           |
+| In that pull, it still stretches the frame                  | a lost load signal   |
+| A crack had been growing, or the frame sprang back          | a fracture           |
+| The actuator stands where it is                             | lost pressure        |
+| None of these                                               | the operator decides |
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from rigctl.arrays import Floats
+from rigctl.control.setup import STRESS, Setup
+from rigctl.control.supervise.supervisor import NEAR_ZERO
+from rigctl.control.supervise.verdicts import Verdict
+from rigctl.rigs.protocol import STRAIN, STROKE, TIME
+
+_SURE = 4.0  # standard errors
+_LIMITS = {STRESS: Verdict.LOAD, STRAIN: Verdict.STRAIN, STROKE: Verdict.STROKE}
+
+
+@dataclass(kw_only=True)
+class Scene:
+    """Tables of readings, and what the controller knew as it stopped. Stresses are in MPa."""
+
+    setup: Setup
+    channel: int
+    place: float  # where that should be
+    owed: float  # the stress that a sound specimen would carry there
+    mismatch: bool  # whether the signals disagreed with each other
+    cracked: bool  # or meant to break, as in a tension test
+    before: Floats
+    after: Floats  # from the first doubt on, with the command at rest
+    pulled: Floats = field(default_factory=lambda: np.empty((0, 4)))
+
+    @cached_property
+    def tension(self) -> float:
+        """The highest that the specimen has lately carried."""
+        return float(self.before[:, STRESS].max())
+
+    @cached_property
+    def _no_load(self) -> float:
+        noise = 2e-5 * self.setup.stiffness[STRAIN] + 6 * self.setup.noise[STRESS]
+        return float(max(NEAR_ZERO * np.abs(self.before[:, STRESS]).max(), noise))
+
+    @cached_property
+    def elastic_stroke(self) -> float:
+        """The mm for each unit of the sound specimen's strain; negative if it falls in tension."""
+        _, strain, stress, stroke = np.nan_to_num(self.before).T
+        terms = [stress / self.setup.stiffness[STRAIN], strain, 1e-3 * np.sign(stress)]
+        fit = np.linalg.lstsq(np.column_stack([*terms, np.ones(stress.size)]), stroke, 1e-7)[0]
+        return float(fit[0] + fit[1])
+
+    @property
+    def has_stroke(self) -> bool:
+        """Whether that is read with every sample."""
+        return bool(self.setup.noise[STROKE] < math.inf)
+
+    @property
+    def latest(self) -> Floats:
+        """The last reading, with a load that is steadied against a ringing cell."""
+        rows = self.pulled if self.pulled.size else self.after
+        latest: Floats = rows[-1].copy()
+        latest[STRESS] = rows[rows[:, TIME] >= latest[TIME] - self.setup.lag / 2, STRESS].mean()
+        return latest
+
+    @property
+    def unloaded(self) -> bool:
+        """Whether the load reads about zero."""
+        return bool(abs(self.latest[STRESS]) < self._no_load)
+
+    @property
+    def limit(self) -> Verdict | None:
+        """One that has been passed."""
+        low, high = (
+            self.after.min(axis=0) < self.setup.low,
+            self.after.max(axis=0) > self.setup.high,
+        )
+        return next((verdict for c, verdict in _LIMITS.items() if low[c] or high[c]), None)
+
+    def opened(self, column: int) -> float:
+        """How far a strain or stroke has gone beyond its furthest, in halves of its range."""
+        sign = -1.0 if column == STROKE and self.elastic_stroke < 0 else 1.0
+        was, noise = (
+            sign * self.before[:, column],
+            np.nan_to_num(self.setup.noise[column], posinf=0),
+        )
+        beyond = sign * self.latest[column] - max(
+            was.max(), sign * self.after[0, column] * self.unloaded
+        )
+        return float(np.nan_to_num(beyond / (np.ptp(was) / 2 + 10 * noise + 1e-9)))
+
+    @property
+    def follows(self) -> bool:
+        """Whether a strain or stroke is where it was sent."""
+        off = abs(self.after[-1, self.channel] - self.place) - 4 * self.setup.noise[self.channel]
+        off *= self.setup.stiffness[self.channel]
+        return self.channel != STRESS and bool(off < max(self.owed / 2, 2 * self._no_load))
+
+
+def is_urgent(scene: Scene) -> bool:
+    """Whether something still moves, so that the machine must not be left to stand and be read."""
+    loads, largest = np.abs(scene.after[-3:, STRESS]), np.abs(scene.before[:, STRESS]).max()
+    if not np.isfinite(loads).all() or abs(scene.latest[STRESS]) > 1.05 * largest:
+        return True
+    falling = not scene.unloaded and loads[-1] < 0.9 * loads.max()
+    stroke, was = scene.latest[STROKE], scene.before[:, STROKE]
+    away = abs(stroke - np.clip(stroke, was.min(), was.max())) > 10 * scene.setup.noise[STROKE]
+    runs = scene.opened(STROKE) > 1 if scene.unloaded else away and not scene.cracked
+    return not falling and bool(runs or scene.limit)
+
+
+def can_be_pulled(scene: Scene) -> bool:
+    """Whether a pull could tell a fracture from a lost load signal, and would be harmless."""
+    readable = scene.has_stroke and scene.setup.extensometer and not _left_compression(scene)
+    return readable and scene.unloaded and scene.follows and not is_urgent(scene)
+
+
+def _left_compression(scene: Scene) -> bool:
+    """No fracture takes a compression away."""
+    return bool(scene.owed < 0 and scene.before[-1, STRESS] < -2 * NEAR_ZERO * scene.tension)
+
+
+def by_the_pull(scene: Scene) -> Verdict | None:
+    """Loose halves take the stroke for themselves. None until that is sure, or the contrary."""
+    time, strain, _, stroke = scene.pulled.T
+    if time.size < 16:
+        return None
+    length, sound = scene.setup.gauge_length, abs(scene.elastic_stroke)
+    if strain.std() * sound < 0.2 * stroke.std() and scene.channel == STROKE:
+        return Verdict.SEPARATION_OUTSIDE
+    drift = np.vander((time - time.mean()) / np.ptp(time), 3)
+    terms = np.column_stack([strain - strain.mean(), np.gradient(strain), drift])
+    fit = np.linalg.lstsq(terms, stroke)[0]
+    error = (stroke - terms @ fit).std() / (strain.std() * math.sqrt(time.size)) + 0.005 * length
+    loose, whole = (sound - abs(fit[0])) / error, (abs(fit[0]) - length) / error
+    if max(loose, whole) < _SURE or min(loose, whole) > max(loose, whole) / 2:
+        return None
+    return Verdict.SEPARATION if loose > whole else Verdict.LOAD_SIGNAL
+
+
+def _sprang_back(scene: Scene) -> bool:
+    """At a fracture the frame's stretch goes into the strain, until the servo takes it back."""
+    strain = np.append(scene.before[-1, STRAIN], scene.after[:, STRAIN])
+    kick = strain.max() - max(strain[-1], scene.place) - 8 * scene.setup.noise[STRAIN]
+    return bool(kick * scene.setup.stiffness[STRAIN] > 0.2 * scene.tension)
+
+
+def _without_load(scene: Scene) -> Verdict:
+    by_strain = scene.opened(STRAIN) if scene.channel != STRAIN else 0.0
+    if max(scene.opened(STROKE), by_strain) > 1:
+        strained = (scene.latest[STRAIN] - scene.before[-1, STRAIN]) * scene.setup.gauge_length
+        outside = strained < 0.1 * abs(scene.latest[STROKE] - scene.before[-1, STROKE])
+        return Verdict.SEPARATION_OUTSIDE if outside and scene.has_stroke else Verdict.SEPARATION
+    if _left_compression(scene):
+        return Verdict.EXTENSOMETER if scene.channel != STRESS else Verdict.FOLLOWING
+    if verdict := by_the_pull(scene):
+        return verdict
+    # A rig with generators of its own watches its load cell itself.
+    if scene.cracked or (scene.follows and (_sprang_back(scene) or not scene.setup.streamed)):
+        return Verdict.SEPARATION
+    if scene.follows or not scene.has_stroke:
+        return Verdict.UNDECIDED
+    return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.FOLLOWING)
+
+
+def name(scene: Scene) -> Verdict:
+    """The cause, or UNDECIDED."""
+    read = [STRESS, STROKE, STRAIN][: 2 + scene.setup.extensometer]
+    if not np.isfinite(scene.after[:, read]).all():
+        return Verdict.NO_READING
+    if scene.unloaded:
+        return _without_load(scene)
+    # In load control a section that tears opens further than ever, with less load than it bore.
+    weak = scene.channel == STRESS and scene.latest[STRESS] < 0.7 * min(scene.owed, scene.tension)
+    opens = scene.opened(STROKE if scene.has_stroke else STRAIN) > 0 < scene.latest[STRESS]
+    if opens and (scene.cracked or (weak and scene.limit)) and scene.limit != Verdict.LOAD:
+        return Verdict.TEARING
+    disagree = scene.mismatch or scene.pulled.size
+    return scene.limit or (Verdict.EXTENSOMETER if disagree else Verdict.FOLLOWING)
