@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ class Verdict:
     ending: str
     misses: dict[Miss, str]
     words: str
+    fell_back: bool = False
 
 
 def _in_words(drawn: Draw) -> str:
@@ -45,16 +47,18 @@ def _in_words(drawn: Draw) -> str:
     return f"{route}; {steps}; {drawn.fault}{' outside' if drawn.outside else ''}"
 
 
-def verdict(seed: int) -> Verdict:
+def verdict(seed: int, law: str = "model") -> Verdict:
     """Draw, run and judge."""
     drawn = draw(seed)
     try:
-        trial = try_out(drawn)
+        trial = try_out(drawn, law=law)
     except InputError as error:
         return Verdict(seed, drawn.fault, "refused", {Miss.REFUSED: str(error)}, _in_words(drawn))
     summary = trial.summary
     words = f"{_in_words(drawn)} -> {summary.outcome} after {summary.reversals}: {summary.cause}"
-    return Verdict(seed, drawn.fault, str(summary.outcome), dict(judge(drawn, trial)), words)
+    fell_back = any(event.kind == "fallback" for event in trial.events)
+    misses = dict(judge(drawn, trial))
+    return Verdict(seed, drawn.fault, str(summary.outcome), misses, words, fell_back)
 
 
 def _report(verdicts: list[Verdict]) -> bool:
@@ -94,12 +98,12 @@ def _plot(trial: Trial, path: Path) -> None:
     figure.savefig(path)
 
 
-def _explain(seed: int, plot: Path | None, keep: Path | None) -> None:
+def _explain(seed: int, plot: Path | None, keep: Path | None, law: str) -> None:
     drawn = draw(seed)
     program = {key: value for key, value in drawn.program.items() if key != "name"}
     truth = {"machine": drawn.machine, "metal": drawn.metal.true.document()}
     print(tomli_w.dumps({"program": program, "rig": drawn.rig, "true": truth}))
-    trial = try_out(drawn, keep)
+    trial = try_out(drawn, keep, law)
     print(_in_words(drawn), f"(at {trial.witness.struck} ms)" if trial.witness.struck else "")
     for event in trial.events:
         print(f"{event.time:8.3f} s {event.kind}: {event.message}")
@@ -119,19 +123,25 @@ def main() -> None:
     parser.add_argument(
         "--first", type=int, default=20_000, help="the first seed; lower ones were tuned on"
     )
+    parser.add_argument(
+        "--law",
+        choices=("model", "plain", "wrong"),
+        default="model",
+        help="wrong: with the identified bandwidth, delay and gain out by up to a factor of 10",
+    )
     parser.add_argument("--workers", type=int, help="by default one a core")
     parser.add_argument("--seed", type=int, help="replay this draw alone")
     parser.add_argument("--plot", type=Path, help="with --seed: a picture of the truth")
     parser.add_argument("--keep", type=Path, help="with --seed: a folder for its run")
     options = parser.parse_args()
     if options.seed is not None:
-        _explain(options.seed, options.plot, options.keep)
+        _explain(options.seed, options.plot, options.keep, options.law)
         return
     verdict(options.first)  # so that the workers find the kernels compiled
     start = time.perf_counter()
     with ProcessPoolExecutor(options.workers) as pool:
         seeds = range(options.first, options.first + options.draws)
-        verdicts = list(pool.map(verdict, seeds, chunksize=10))
+        verdicts = list(pool.map(partial(verdict, law=options.law), seeds, chunksize=10))
     met = _report(verdicts)
     print(f"{len(verdicts):,} draws took {time.perf_counter() - start:.0f} s.")
     sys.exit(0 if met else "The targets are not met.")

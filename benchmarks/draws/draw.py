@@ -81,6 +81,9 @@ def draw(seed: int) -> Draw:
 
     signals, scales, noise = frames.draw_signals(dice, link, demand, frequency)
     machine |= signals | {"preset": "ideal", "stiffness": f"{stiffness:.0f} N/mm"}
+    elastic = stress * (length / metal.true.modulus + area / stiffness)
+    machine |= frames.draw_wear(dice, machine, demand.load, elastic, frequency)
+    machine["lateness"] = 0.0 if link.console else link.lateness
     load_rate = 2 * math.pi * frequency * strain * metal.sheet.modulus * area
     limits = frames.draw_limits(dice, scales, demand, frequency, load_rate)
     rig: dict[str, Any] = {"driver": "simulator", "machine": machine, "limits": limits}

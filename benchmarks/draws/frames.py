@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from benchmarks.draws.dice import Dice
-from rigsim.frame import MOST_GAIN, PERIOD
+from rigsim.frame import MOST_GAIN, PERIOD, Frame
 from rigsim.tuning import Loop
 
 _MOST_OVERSHOOT = 0.25  # of a step; nobody would leave a servo tuned worse
@@ -21,6 +21,8 @@ class Link:
     """In a period."""
     block: int
     """Commands in an exchange; a stream of more than one is a block ahead of the machine."""
+    lateness: float
+    """The most by which the host is late for a turn, in periods."""
 
     @property
     def period(self) -> float:
@@ -46,7 +48,8 @@ def draw_link(dice: Dice) -> Link:
     """A third of the draws are on the simulator's driver."""
     console = dice.pick(None, None, "strain", "strain", "strain", "load")
     ticks = dice.pick(1, 2, 5, 5, 10, 10, 20, 20) if console else 1
-    return Link(console, ticks, {1: 8, 2: 4}.get(ticks, 1) if console else 1)
+    block = {1: 8, 2: 4}.get(ticks, 1) if console else 1
+    return Link(console, ticks, block, dice.sometimes(0.25, 0.2, 0.9) * (block == 1))
 
 
 def draw_servo(dice: Dice, link: Link) -> tuple[dict[str, Any], float]:
@@ -97,6 +100,21 @@ def draw_signals(
         )
     table["backlash"] = f"{demand.stroke * dice.sometimes(0.1, 0.02, 0.2):.3g} mm"
     return table, scales, noise
+
+
+def draw_wear(
+    dice: Dice, servo: dict[str, Any], load: float, stroke: float, frequency: float
+) -> dict[str, Any]:
+    """Keys for a worn valve, seals and pump. `stroke` is the elastic one of the largest `load`."""
+    speed = (
+        2 * stroke * math.tau * float(servo["bandwidth"].split()[0])
+    )  # for an error of the range
+    return {
+        "dead_zone": min(speed * dice.sometimes(0.3, 0.001, 0.02) / Frame().stroke_rate, 0.1),
+        "friction": f"{load * dice.sometimes(0.25, 0.003, 0.05):.3g} N",
+        "gain_change": round(dice.sometimes(0.25, 0.05, 0.25), 3),
+        "gain_period": f"{dice.log(3, 12) / frequency:.3g} s",
+    }
 
 
 def draw_limits(

@@ -23,9 +23,11 @@ class Miss(StrEnum):
 
     OVERLOAD = "Overloaded by more than 3 % of the range"
     CRACKED_OVERLOAD = "The same, once a crack had taken half the section"
+    FAULT_OVERLOAD = "The same, after a fault of the machine"
     PRESSED = "Broken halves pressed together"
     FALSE_FAILURE = "Sound specimen called failed"
     NO_LIFE = "Fracture not given its life"
+    QUESTION = "Fracture given its cycle and the question"
     FALSE_TRIP = "Tripped with no fault"
     UNNOTICED = "Fault of the machine not noticed"
     MISCOUNT = "Reversals lost or added"
@@ -125,10 +127,13 @@ def _of_a_fracture(draw: Draw, trial: Trial, broke: int) -> Iterator[tuple[Miss,
         true_tips(draw, strain[:broke], stress[:broke]).size - before,
         draw.steps[-1].block,
     )
-    if summary.outcome != Outcome.FAILED or summary.observed_blocks is None:
+    asked = "annotate" in summary.cause
+    if summary.outcome != Outcome.FAILED and not asked:
         yield Miss.NO_LIFE, f"it broke at {broke} ms"
-    elif abs(summary.observed_blocks * len(block) - life) > 2 and "separat" in summary.cause:
-        yield Miss.NO_LIFE, f"{summary.observed_blocks:.2f} blocks for {life / len(block):.2f}"
+    elif abs(summary.blocks * len(block) - life) > 2 and (asked or "separat" in summary.cause):
+        yield Miss.NO_LIFE, f"{summary.blocks:.2f} blocks for {life / len(block):.2f}"
+    elif asked:
+        yield Miss.QUESTION, f"it broke at {broke} ms"
 
 
 def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
@@ -147,7 +152,7 @@ def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
         # A servo that has lost its signal runs away by itself. What would our commands have done?
         past = min(past, _beyond_the_loop(draw, witness.replay(Fault.NONE), struck))
         if past > OVERLOAD:
-            yield Miss.OVERLOAD, f"by {past:.1%} after the fault"
+            yield Miss.FAULT_OVERLOAD, f"by {past:.1%}"
 
     if broke is not None and not faulty:
         yield from _of_a_fracture(draw, trial, broke)

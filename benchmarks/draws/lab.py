@@ -1,17 +1,22 @@
 """Running a draw through `rigctl.run`, as a lab would, on virtual time."""
 
+import random
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 import rigctl
+from benchmarks.draws.dice import Dice
 from benchmarks.draws.draw import Draw
 from benchmarks.draws.witness import Witness
 from rigctl.arrays import Floats, Rows
+from rigctl.control.identify.frame import Frame
+from rigctl.control.players import configure
 from rigctl.program.load import program_from_resolved
 from rigctl.rigs.analog import AnalogRig, Device
 from rigctl.rigs.calibration import AnalogSettings
@@ -31,6 +36,7 @@ class _Wired(Device):
         signals = settings.strain, settings.load, settings.stroke
         self._volts[1:] *= [signal is not None for signal in signals]
         self._unread = witness.advance(np.full(link.block, np.nan)) * self._volts
+        self._lateness, self._late, self._dice = link.lateness, 0, random.Random(witness.draw.seed)
         witness.engage(settings.channel)
 
     def connect(self) -> Sequence[float]:
@@ -42,8 +48,10 @@ class _Wired(Device):
     def play(self, volts: Sequence[float]) -> Floats:
         step = 20 / 2**16
         commands = np.array([round(value / step) * step * self._unit for value in volts])
-        samples = self._witness.advance(commands.repeat(self._ticks))
-        rows = np.concatenate([self._unread, samples[self._ticks - 1 :: self._ticks] * self._volts])
+        late, self._late = self._late, int(self._lateness * self._ticks * self._dice.random())
+        ticks = self._ticks + self._late - late
+        samples = self._witness.advance(commands.repeat(ticks))
+        rows = np.concatenate([self._unread, samples[ticks - 1 :: ticks] * self._volts])
         self._unread = rows[len(volts) :]
         return rows[: len(volts)]
 
@@ -106,10 +114,27 @@ def rig_of(draw: Draw) -> tuple[RigSettings, Witness]:
     return settings, settings._witness
 
 
-def try_out(draw: Draw, keep: Path | None = None) -> Trial:
-    """Raises InputError if the program is refused."""
+def _misidentified(frame: Frame, seed: int) -> Frame:
+    """With bandwidth, delay and gain each wrong by up to a factor of 10."""
+    dice = Dice(seed + 2**31)
+    bandwidth, delay, gain = (dice.log(0.1, 10) for _ in range(3))
+    if servo := frame.dynamics:
+        servo = replace(servo, bandwidth=bandwidth * servo.bandwidth, delay=delay * servo.delay)
+    return replace(frame, dynamics=servo, gain=gain * frame.gain)
+
+
+def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
+    """The `law` is "model", "plain" or "wrong". Raises InputError if the program is refused."""
     settings, witness = rig_of(draw)
-    with tempfile.TemporaryDirectory() as scratch:
-        program = program_from_resolved(draw.program, {})
-        run = rigctl.run(program, settings, keep or Path(scratch, "run"))
-        return Trial(witness, run.summary, run.points(), list(run.events))
+    adopt, wrong = configure.adopt_servo, law == "wrong"
+
+    def adopted(core: Any, frame: Frame, *, plain: bool) -> None:
+        adopt(core, _misidentified(frame, draw.seed) if wrong else frame, plain=plain)
+
+    with tempfile.TemporaryDirectory() as scratch, patch.object(configure, "adopt_servo", adopted):
+        document = draw.program | {"control": {"law": "model" if wrong else law}}
+        run = rigctl.run(
+            program_from_resolved(document, {}), settings, keep or Path(scratch, "run")
+        )
+        points = run.points()
+        return Trial(witness, run.summary, points[points["step"] > 0], list(run.events))

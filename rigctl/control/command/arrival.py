@@ -80,7 +80,8 @@ def arrives(
     end, noise = laws.reach(law, path, segment, path.end), setup.noise[law.channel]
     to_go, travel = path.direction * (end - predicted(law)), abs(predicted(law) - law.start)
     arrival.late = to_go if math.isnan(arrival.late) else arrival.late
-    tolerance = (_TOLERANCE + _leeway(law, setup)) * travel + _TOLERANCE / 4 * law.span + noise
+    patient = _TOLERANCE * (1 + min(law.clock.waited / (2 * law.servo.lag), 2.0))
+    tolerance = (patient + _leeway(law, setup)) * travel + _TOLERANCE / 4 * law.span + noise
     if is_outer(law, path):
         tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
         if abs(predicted(law) - law.outer.place) > MOST_UNSEEN * travel + 3 * noise:
@@ -119,7 +120,21 @@ def learn(
         short += heeded * peak.waited_for
         most = 0.0 if peak.held else 0.02 * law.span + peak.overdrive  # More would be cut off.
         change, trim = _LEARNING * min(short, most), law.corrections[law.channel]
-        corrections.learn(kind, trim, change, direction, peak.level, law.span, peak.doubt)
+        kind.aim += (
+            corrections.share_out(trim, direction * change, peak.level, law.span, peak.doubt)
+            * direction
+        )
         if not law.clock.pointed:
             clocks.align(law.clock, setup.period, after)
     peak.channel = 0
+
+
+@inline
+def trim(law: Law, setup: Setup, path: Path) -> None:
+    """While a slow wave is under way, what a loaded machine lags is an error of the command."""
+    servo = law.servo
+    if laws.is_settled(law) and not (path.still or clocks.is_over(law.clock, setup.period)):
+        rate = setup.period / ((2 * laws.SETTLING + max(servo.slowing, 0.0)) * servo.lag)
+        if abs(servo.lagging) < corrections.MOST_TRIM * max(law.span, abs(law.command)):
+            change = min(rate, 0.3) * servo.lagging
+            corrections.share_out(law.corrections[law.channel], change, law.command, law.span, 0.0)

@@ -61,16 +61,14 @@ def unlearn(kinds: Kinds) -> None:
 
 
 @inline
-def learn(
-    kind: Kind, trim: Trim, short: float, direction: float, level: float, span: float, doubt: float
-) -> None:
-    """Share a shortfall out by how uncertain each correction is; the kind's by `doubt`.
+def share_out(trim: Trim, error: float, level: float, span: float, doubt: float) -> float:
+    """Take up an error by how uncertain each correction is. Returns the part that is a kind's.
 
-    Only a gentle move says anything of the scale.
+    That is uncertain by `doubt`. Only a gentle move says anything of the scale.
     """
     gentle = doubt < _GENTLE * span
     offset, gain = gentle * (_OFFSET_DOUBT * span) ** 2, gentle * _GAIN_DOUBT**2 * level
-    share = short / (offset + gain * level + doubt**2 + 1e-300)
-    kind.aim += share * doubt**2
-    trim.offset += direction * share * offset
-    trim.gain = min(max(trim.gain + direction * share * gain, -MOST_TRIM), MOST_TRIM)
+    share = error / (offset + gain * level + doubt**2 + 1e-300)
+    trim.offset += share * offset
+    trim.gain = min(max(trim.gain + share * gain, -MOST_TRIM), MOST_TRIM)
+    return share * doubt**2

@@ -32,7 +32,6 @@ _LONGEST_LEAD_IN = 2.0  # s
 _FROM_BELOW = 0.25  # of the overdrive, which a new kind of move goes without
 _MOST_HURRY = 0.5  # of a segment's duration
 _QUIET = 1e-3  # of the range, in a lag
-_MOST_OVERDRIVE = 0.25  # of a move, beyond what the elastic specimen needs
 _STUCK = 0.1  # of the range; the wave waits for a machine that lags by more
 _GROWTH = 0.04  # of a move's time, in which the outer loop may grow e-fold in speed
 _WIND_UP = 0.9  # the share that is cancelled; all of it would turn an offset into a drift
@@ -153,7 +152,8 @@ def begin(
     # A wave that is fast for its servo cannot be hurried without a change of its peaks.
     lag = servo.trailing + servo.valve_lag
     turn = math.pi * lag / max(clock.programmed, shortest)
-    clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 4 * turn * turn))
+    needed = max(turn * turn / 4, law.kinds.rows[law.kind].needed / (travel(law) + 1e-12))
+    clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)
     turn = math.pi * lag / clock.rise
@@ -182,14 +182,14 @@ def must_stop(law: Law, setup: Setup, offence: int, size: float) -> bool:
 
 @inline
 def see_branch(
-    law: Law, setup: Setup, place: float, stress: float, slope: float, column: int
+    law: Law, setup: Setup, place: float, stress: float, slope: float, column: int, unloading: bool
 ) -> None:
     """Take the latest point of the branch, and its slope in MPa for each unit of a column."""
     own = slope if column == law.channel else setup.stiffness[law.channel]
     outer_loop.see(law.outer, place, stress, own)
     # In fast, equal cycles of strain the news of yielding comes too late, and would unsettle them.
     steady = law.channel != STRESS and law.repeated and not law.clock.pointed
-    if law.servo.lead_time and not steady:
+    if law.servo.lead_time and not (steady or unloading):
         servos.soften(law.servo, setup, law.channel, min(slope / setup.stiffness[column], 1.0))
 
 
@@ -249,10 +249,10 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     if not (waiting or path.still or clock.elapsed > clock.rise + setup.period):
         aim = law.kinds.rows[law.kind].aim - _FROM_BELOW * law.overdrive * travel(law)
         return law.first_aim + clock.share * (path.direction * aim - law.first_aim)
-    if clock.elapsed + clock.waited < clock.rise * (not path.still) + 2 * servo.lag:
+    if clock.elapsed + clock.waited < clock.rise * (not path.still) + servo.lag:
         return _resting_aim(law, setup, path.direction, 0.4 if clock.waited else 2.0)
     # The machine has had its time. What it still lacks, the aim makes up little by little.
-    rate = setup.period / ((SETTLING + max(servo.slowing, 0.0)) * servo.lag)
+    rate = setup.period / ((2 + max(servo.slowing, 0.0)) * servo.lag)
     most = corrections.MOST_TRIM * max(law.span, abs(law.end), 0.05 * setup.high[law.channel])
     short = servos.position(servo) - law.aim if is_outer(law, path) else law.end
     return min(max(law.aim + min(rate, 0.3) * (short - predicted(law)), -most), most)
@@ -310,11 +310,8 @@ def is_settled(law: Law) -> bool:
 def command(law: Law, setup: Setup, direction: float, step: float) -> float:
     """The set point that makes a move, as far as the guard and the rig's limits allow."""
     servo, channel, period = law.servo, law.channel, setup.period
-    most = fastest = setup.rate[channel] * period
-    extra = servos.lead(servo, period, servo.ratio) - servos.lead(servo, period, 1.0)
-    if extra > 0:
-        most = min(most, _MOST_OVERDRIVE * travel(law) / extra)
-    step = min(max(step, -most), most) if math.isfinite(step) else 0.0
+    fastest = setup.rate[channel] * period
+    step = min(max(step, -fastest), fastest) if math.isfinite(step) else 0.0
     creeping = _QUIET * law.span * period / servo.lag + setup.noise[channel]
     law.quiet = law.quiet + period if abs(step) <= creeping else 0.0
     # The servo's integrator winds up on its dead zone, and on all that the machine lags.

@@ -50,11 +50,12 @@ class Mover:
         ramp = ramp or self.ramp(level - self.level)
         shares = np.minimum(np.arange(1, max(count, ramp) + 1) / ramp, 1.0)
         commands, self.level = self.level + shares * (level - self.level), level
-        samples, runaway = [], 0
+        samples, runaway, standing = [], 0, self._standing[STRAIN : LOAD + 1]
         for start in range(0, commands.size, self._block):
             sent = commands[start : start + self._block]
             samples.append((await self._rig.exchange(sent))[-sent.size :, :4].copy())
-            beyond = np.abs(self.moved(samples[-1][-1])).max() > _RUNAWAY * self._size
+            moved = np.abs(samples[-1][-1, STRAIN : LOAD + 1] - standing) * self._mpa
+            beyond = (moved > _RUNAWAY * self._size).any()
             if (runaway := runaway + 1 if beyond else 0) > 1:
                 raise self.jumped(samples[-1][-1])
         self.rows.append(np.column_stack([commands, np.concatenate(samples)]))

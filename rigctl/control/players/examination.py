@@ -62,6 +62,7 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
     setup, channel = scene.setup, scene.channel
     per_stress, rest = 1 / setup.stiffness[channel], float(player.core.law.command)
     top = rest + max(0.6 * scene.tension - scene.owed, 0.0) * per_stress
+    top = min(top, max(rest, scene.before[:, channel].max()))
     swing = 0.5 * scene.tension * per_stress
     count = max(_PULL_TIME * lag, math.ceil(4 * swing / (setup.rate[channel] * setup.period)))
     wave = (1 - np.cos(np.linspace(0, math.tau, count, endpoint=False))) / 2

@@ -113,6 +113,8 @@ def next_command(loop: Loop, segments: Many[Segment]) -> float:
         clocks.lose(law.clock, setup.period, law.servo.lag)
     elif law.clock.begun and core.place.cursor < segments.size and not core.place.holding:
         step = laws.wave_step(law, setup, path, segments[core.place.cursor])
+        if not core.supervisor.unloaded:  # At zero load the actuator may be crossing play.
+            arrivals.trim(law, setup, path)
     else:
         step = laws.rest_step(law, setup, path.direction, core.place.holding or core.place.ending)
     loop.levels[law.servo.sent % HISTORY] = clocks.level(law.clock, path)
@@ -142,7 +144,15 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
         if path.control == Control.STRESS and not resting:  # It need be reached only once.
             furthest = tips.tip.furthest[STRESS]
             stress = furthest if path.direction * (furthest - path.end) >= 0 else reading[STRESS]
-        laws.see_branch(law, setup, reading[law.channel], stress, tangent.slope, tangent.column)
+        laws.see_branch(
+            law,
+            setup,
+            reading[law.channel],
+            stress,
+            tangent.slope,
+            tangent.column,
+            tips.last_is_open,
+        )
 
 
 @inline

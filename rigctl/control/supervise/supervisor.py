@@ -83,8 +83,8 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     change = stress - level[STRESS]
     if channel == STRESS:
         s.owed = place
-    elif s.doubts or (s.unloaded and change < noise):
-        s.owed += moved if channel == STRAIN or abs(change) > noise else min(moved, 0.0)
+    elif s.doubts or (s.unloaded and change < noise):  # The way down is elastic, but not that up.
+        s.owed += min(moved, 0.0) + _SOFTEST * max(moved, 0.0) * (channel == STRAIN)
     else:  # Yielding and relaxation take tension away, but not at once.
         s.owed += min(moved, 0.0)
         s.owed = max(
@@ -96,7 +96,8 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     if not s.unloaded:
         return 0.0
     early = abs(moved) * (0.5 if channel != STRESS else abs(change) > noise)
-    missing = (s.owed - stress - early) / (_NOTABLE * s.largest_stress + 2 * noise)
+    owed = max(s.owed - stress, (place - reading[channel]) * setup.stiffness[channel])
+    missing = (owed - early) / (_NOTABLE * s.largest_stress + 2 * noise)
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
     return max(missing, strained, abs(reading[STROKE] - level[STROKE]) / _MOST_PLAY)
