@@ -136,9 +136,10 @@ def _answer(core: Core, offence: int, size: float) -> int:
 
 
 @kernel
-def _record_extra_reversal(core: Core, output: Output, size: float) -> int:
+def _record_extra_reversal(core: Core, output: Output) -> int:
     """The specimen has turned back and come on again. Neither point is the program's."""
-    tips = core.tips
+    tips, law = core.tips, core.law
+    size = abs(tips.tip.furthest[law.channel] - tips.retreat[law.channel]) / law.span
     for reading in (tips.tip.furthest, tips.retreat):
         turning_point.write_extra(output.points[output.point_count], reading, core.setup)
         output.point_count += 1
@@ -212,7 +213,7 @@ def take_reading(
     if signal or core.place.detour or not setup.streamed:
         return signal
     size = tracking.turned_back(core.tips, setup, reading, core.tangent.column)
-    return _record_extra_reversal(core, output, size) if size > setup.tolerance else 0
+    return _record_extra_reversal(core, output) if size > setup.tolerance else 0
 
 
 @kernel

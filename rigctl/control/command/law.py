@@ -54,6 +54,7 @@ class Law(Struct):
     command: float
     start: float  # of the present move
     end: float  # as far as it is known
+    furthest: float  # the level that the guard goes by
     span: float  # of the step's levels
     overdrive: float  # how far a command must pass the end of a move, as a share of it
     levels: Annotated[Floats, 2]  # at which the last two moves ended
@@ -62,6 +63,7 @@ class Law(Struct):
     aim: float  # and now
     lagged: float  # the most that the machine has, in this move
     lagged_before: float
+    excused: float  # of that, which is no longer waited for
     quiet: float  # s for which the wave has hardly moved
 
 
@@ -69,7 +71,7 @@ class Law(Struct):
 def take_channel(law: Law, setup: Setup, channel: int, reading: Floats, command: float) -> None:
     """Control a channel from now on. The machine is at rest."""
     law.channel, law.command = channel, command
-    law.start = law.end = reading[channel]
+    law.start = law.end = law.furthest = reading[channel]
     law.first_aim = law.aim = 0.0
     law.quiet = math.inf
     outer_loop.see(law.outer, reading[channel], reading[STRESS], setup.stiffness[channel])
@@ -105,11 +107,20 @@ def reach(law: Law, path: Path, segment: Segment, level: float) -> float:
 
 
 @kernel
+def _find_end(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
+    law.end = law.furthest = path.end
+    if is_outer(law, path):
+        goal = goal_at(path, segment, path.end)
+        law.end = outer_loop.reach(law.outer, goal)
+        law.furthest = outer_loop.furthest(law.outer, goal, setup.stiffness[law.channel])
+
+
+@kernel
 def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
     """Tell the guard of the segment in hand, as it starts or goes on after an interruption."""
     guard, whole = law.guard, max(setup.ranges[path.control], 1e-9)
     if not path.still or not is_outer(law, path):
-        law.end = reach(law, path, segment, path.end)
+        _find_end(law, setup, path, segment)
     elastic = whole * max(path.kf, 1.0) * setup.stiffness[column_of(path.control)]
     law.span = max(elastic / setup.stiffness[law.channel], 100 * setup.noise[law.channel])
     law.span = max(law.span, travel(law) * is_outer(law, path))
@@ -131,7 +142,7 @@ def begin(
     """Start the segment that `path` has begun, which may be the `first` of its step."""
     servo, clock, channel = law.servo, law.clock, law.channel
     law.start, law.first_aim = predicted(law), law.aim
-    law.lagged_before, law.lagged = law.lagged, 0.0
+    law.lagged_before, law.lagged, law.excused = law.lagged, 0.0, 0.0
     if reverses:
         servo.ratio, servo.slowing = 1.0, 0.0
         servos.weigh(servo, setup, channel, 1)
@@ -213,7 +224,7 @@ def observe(law: Law, setup: Setup, answered: int, reading: float, trusted: bool
 def _stuck(law: Law, setup: Setup, direction: float, share: float) -> float:
     """By how much more than a share of the range the machine lags the moves that it was given."""
     servo = law.servo
-    usual = (share + law.overdrive) * law.span + 4 * setup.noise[law.channel]
+    usual = (share + law.overdrive) * law.span + 4 * setup.noise[law.channel] + law.excused
     usual += abs(servo.step) * servo.lag / setup.period * (0.25 if servo.lead_time else 1.0)
     return float(max(direction * servo.lagging - usual, 0.0))
 
@@ -265,15 +276,20 @@ def wave_step(law: Law, setup: Setup, path: Path, segment: Segment) -> float:
     waiting, before = clocks.is_over(clock, setup.period), clocks.level(clock, path)
     if waiting:
         clocks.come_to_end(clock)
-    if waiting or (not path.still and _stuck(law, setup, path.direction, _STUCK) > 0):
+    stuck = 0.0 if path.still else _stuck(law, setup, path.direction, _STUCK)
+    if stuck:  # What the machine does not make up by itself, only a further command can.
+        law.excused += (stuck + _STUCK * law.span) * setup.period / (4 * SETTLING * servo.lag)
+    if waiting or stuck:
         clocks.wait(clock, setup.period, servo.lag)
     else:
         clocks.tick(clock, setup.period)
     if outer and path.still:  # A dwell makes up for creep.
         if path.on_goal or path.control != Control.NEUBER:
-            law.end = reach(law, path, segment, path.end)
+            _find_end(law, setup, path, segment)
+            law.furthest = law.end
         return (law.end - predicted(law)) * min(setup.period / (2 * servo.lag), 0.5)
-    law.end, aim = reach(law, path, segment, path.end), _aim(law, setup, path, waiting)
+    _find_end(law, setup, path, segment)
+    aim = _aim(law, setup, path, waiting)
     if outer:
         step = path.direction * _outer_step(law, setup, path, segment, before)
     else:
@@ -316,12 +332,15 @@ def command(law: Law, setup: Setup, direction: float, step: float) -> float:
     law.quiet = law.quiet + period if abs(step) <= creeping else 0.0
     # The servo's integrator winds up on its dead zone, and on all that the machine lags.
     opening = servo.dead_zone * step / (abs(step) + 0.1 * creeping)
-    stuck = direction * _WIND_UP * _stuck(law, setup, direction, 0.01) + opening
+    stuck = (
+        direction * _WIND_UP * (1 + (servo.lead_time > 0)) / 2 * _stuck(law, setup, direction, 0.01)
+        + opening
+    )
     wanted, slope = servos.command_for(servo, period, step, stuck)
     trim = law.corrections[channel]
     wanted = (wanted + opening) * (1 + trim.gain) + trim.offset
 
-    allowed = guards.bound(law.guard, wanted, law.end) if law.guard.direction else law.command
+    allowed = guards.bound(law.guard, wanted, law.furthest) if law.guard.direction else law.command
     allowed = min(max(allowed, law.command - fastest), law.command + fastest)
     law.command = min(max(allowed, setup.low[channel]), setup.high[channel])
     servos.move(servo, period, step + (law.command - wanted) / slope, stuck)

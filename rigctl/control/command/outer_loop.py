@@ -10,12 +10,16 @@ from rigctl.material.goal import Goal, distance
 from rigctl.structs import Struct
 
 
+_STIFFENING = 0.15  # of the modulus: what a yielding branch may turn to, unseen
+
+
 class OuterLoop(Struct):
     """The latest point of the specimen's branch. Places are in the controlled channel."""
 
     place: float
     stress: float
     slope: float
+    dropped: bool  # whether the stress has been higher near here
     speed: float  # of late, as a move in one period
 
 
@@ -42,6 +46,16 @@ def turn(outer: OuterLoop, place: float, stiffness: float) -> None:
 def reach(outer: OuterLoop, goal: Goal) -> float:
     """The place at which the tangent meets a goal."""
     return outer.place + goal.direction * distance(goal, outer.place, outer.stress, outer.slope)
+
+
+@inline
+def furthest(outer: OuterLoop, goal: Goal, stiffness: float) -> float:
+    """The place that is safe to head for: where a stiffer branch meets a stress, and never back."""
+    slope = outer.slope
+    if goal.a == 0:
+        slope = max(slope, stiffness if outer.dropped else _STIFFENING * stiffness)
+    to_go = distance(goal, outer.place, outer.stress, slope)
+    return outer.place + goal.direction * max(to_go, 0.0)
 
 
 @inline

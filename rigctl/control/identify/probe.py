@@ -112,6 +112,9 @@ async def probe(
         for _ in range(min(mover.count(_FLURRY) // (2 * short), 25) if quick else 0)
         for sign in (-1, 1)
     ]
+    # Half-way from either side, by which a dead zone differs from a wrong scale.
+    for share in (1, 0.5, 0, 0.5) if quick else ():
+        await mover.go(home + top - share * travel, hold // 2)
     back = await mover.go(home, hold)
 
     rests = [part[len(part) // 2 :] for part in (rest, *halves, back)]
@@ -148,7 +151,7 @@ async def probe(
         if len(flurry) > 4 * len(swings):
             quick_steps = _steps(flurry[2:], mains)
             edges = _mean_step(quick_steps, travel * max(_SWINGS), white) / per_command
-        weights = leads(edges)
+        weights = leads(edges, capabilities.period)
         # While the specimen is elastic, strain and load are one signal. The earlier is the truer.
         other = STRAIN if channel == LOAD else LOAD
         earlier = (
@@ -161,8 +164,9 @@ async def probe(
             without_hum(rows[:, 1:], mains)[:, shown] - base[shown], *weights[:, shown]
         )
         readings *= gain / (settled[shown] * amplitude)
-        readings[:approached], coming_back = np.nan, readings[-hold : -hold // 2]
-        coming_back[coming_back < 0.5] = np.nan  # Play may be crossed near zero load.
+        near_zero = np.abs(readings - (top - travel) / amplitude) < 0.4  # where there may be play
+        near_zero[-hold // 2 :] = False
+        readings[near_zero | (np.arange(readings.size) < approached)] = np.nan
         dynamics, gain, error = fit_servo(
             (rows[:, 0] - home) / amplitude,
             readings,

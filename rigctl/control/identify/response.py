@@ -9,6 +9,7 @@ from rigctl.arrays import Floats
 from rigctl.rigs.protocol import LOAD, STRAIN, STROKE
 
 _SIGNIFICANT = 3.5  # standard errors
+_SLOWEST_FILTER = 0.02  # s; a stroke that is earlier still has play or noise in it
 _FURTHEST = 3  # samples, over which a curve can be extrapolated in noise
 
 
@@ -54,7 +55,7 @@ def _lead(late: Floats, early: Floats) -> Floats:
     return np.array([behind, bending] if delayed else [0.0, 0.0])
 
 
-def leads(responses: Floats) -> Floats:
+def leads(responses: Floats, period: float) -> Floats:
     """For each column of readings, the two weights that make it as early as the earliest.
 
     Nothing moves before the actuator, so a stroke that is earlier shows the others' filters.
@@ -66,6 +67,7 @@ def leads(responses: Floats) -> Floats:
         if column != first:
             weights[:, column] = _lead(responses[:, column], responses[:, first])
     if np.isfinite(responses[:, STROKE]).all():
-        weights[:, present] += _lead(responses[:, first], responses[:, STROKE])[:, None]
+        filtered = _lead(responses[:, first], responses[:, STROKE])
+        weights[:, present] += filtered[:, None] * (filtered[0] * period < _SLOWEST_FILTER)
         weights[:, STROKE] = _lead(responses[:, STROKE], responses[:, first])
     return weights

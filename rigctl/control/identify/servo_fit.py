@@ -81,7 +81,7 @@ def fit_servo(
 
     delay = float(np.clip(early - 0.5, 0.05, step.size / 3))
     best = fit([0.0, 0.2, delay, 0.03, 1.0])
-    if best.cost > used.sum():  # More than the noise is left.
+    if best.cost > 0.6 * used.sum() or best.x[4] < 0.98:  # More than the noise is left.
         # Where it is wide, the square wave shows little but the integrator.
         wide = [
             math.log(max(2 * lag / usual, 1.0)),
@@ -91,9 +91,12 @@ def fit_servo(
             1,
             0.7,
         ]
-        starts = [*best.x, 0.1], wide
+        starts = [[*best.x[:4], 1.0, max(1 - best.x[4], 0.05)], wide][: 1 + (lag > usual)]
         with_dead_zone = min(map(fit, starts), key=lambda found: found.cost)
-        best = with_dead_zone if with_dead_zone.cost < _BETTER * best.cost else best
+        # Where the readings cannot tell, a scale that is right is the likelier.
+        likelier = abs(with_dead_zone.x[4] - 1) < abs(best.x[4] - 1) - 0.02
+        if with_dead_zone.cost < (1.0 if likelier else _BETTER) * best.cost:
+            best = with_dead_zone
     left = float(np.sqrt(np.mean(best.fun**2))) * noise
     bandwidth, integral, valve_lag, delay, dead_zone = constants(best.x).tolist()
     servo = Dynamics(
@@ -104,5 +107,5 @@ def fit_servo(
     return (
         servo if left < _MOST_MISFIT + 2 * noise else None,
         float(best.x[4]),
-        error + 0.05 * dead_zone,
+        error + 0.05 * dead_zone + 0.2 * max(left - noise, 0.0),
     )

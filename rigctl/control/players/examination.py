@@ -37,12 +37,13 @@ def _scene(player: Player) -> Scene:
     cracked = any(
         x.count > FEWEST and max(x.smooth, x.previous) < _CRACKED * x.stable for x in lines
     )
-    doubts = min(doubts, len(rows))
+    doubts, channel = min(doubts, len(rows)), int(core.law.channel)
+    ahead = float((core.law.command - supervisor.place) * core.setup.stiffness[channel])
     return Scene(
         setup=core.setup,
-        channel=int(core.law.channel),
-        place=float(supervisor.place),
-        owed=float(supervisor.owed),
+        channel=channel,
+        place=float(core.law.command if core.setup.streamed else supervisor.place),
+        owed=float(supervisor.owed) + ahead * bool(core.setup.streamed and channel != STRESS),
         mismatch=bool(supervisor.mismatch > 1),
         cracked=cracked or player.sequencer.step.pulls,
         before=rows[:-doubts] if len(rows) > doubts else np.array([core.trusted]),

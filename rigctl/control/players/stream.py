@@ -128,22 +128,25 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
     setup, law, tips, tangent = core.setup, core.law, core.tips, core.tangent
     seen = answered - law.servo.delay / setup.period >= core.turned_at - 1
     resting = core.place.holding or core.path.still or not law.clock.begun
-    # In load control, play in the grips or a crack that closes would pass for yielding.
-    crossing = law.channel == STRESS and core.supervisor.unloaded
+    # On the way to zero load and through it, play or a crack that closes would pass for yielding.
     direction = core.path.direction
+    crossing = core.supervisor.unloaded or direction * reading[STRESS] < 0
     if resting or crossing or not seen or tips.tip.readings == 0 or direction != tangent.direction:
         tangents.restart(tangent, setup, reading, direction)
     else:
         tangents.follow(tangent, setup, reading[tangent.column], tips.tip.stress)
     if seen:
         overdue = law.clock.begun and (core.path.still or law.clock.waited > 0)
-        guards.see(law.guard, setup, reading[law.channel], law.end, overdue)
+        guards.see(law.guard, setup, reading[law.channel], law.furthest, overdue)
         if tips.last_is_open:
             paths.move_origin(core.path, tips.last.furthest[STRAIN], tips.last.stress)
         path, stress = core.path, reading[STRESS] if resting else tips.tip.stress
         if path.control == Control.STRESS and not resting:  # It need be reached only once.
             furthest = tips.tip.furthest[STRESS]
             stress = furthest if path.direction * (furthest - path.end) >= 0 else reading[STRESS]
+        law.outer.dropped = (
+            direction * (tips.tip.stress - reading[STRESS]) > 8 * setup.noise[STRESS]
+        )
         laws.see_branch(
             law,
             setup,

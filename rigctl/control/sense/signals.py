@@ -32,7 +32,7 @@ class Signals(Struct):
     withheld: Annotated[Floats, (_MOST_WITHHELD, 4)]
     withholding: int
     before: Columns  # the last that was released, not yet advanced
-    change: Columns
+    change: Columns  # in a period
     bend: Columns
 
 
@@ -46,10 +46,22 @@ def rest_at(signals: Signals, reading: Floats) -> None:
 
 
 @inline
+def _periods(signals: Signals, setup: Setup, reading: Floats) -> float:
+    """Since the last reading that was released. A machine waits for a host that is very late."""
+    periods = (reading[TIME] - signals.before[TIME]) / setup.period
+    return float(min(max(periods, 0.5), signals.withholding + 2.0))
+
+
+@inline
+def _off(signals: Signals, setup: Setup, reading: Floats, column: int) -> float:
+    course = signals.before[column] + _periods(signals, setup, reading) * signals.change[column]
+    return float(reading[column] - course)
+
+
+@inline
 def _surprise(signals: Signals, setup: Setup, reading: Floats, column: int) -> float:
     """How far a reading is from its signal's course; 0 if that is nothing unusual."""
-    change = signals.change[column]
-    off = abs(reading[column] - signals.before[column] - change)
+    change, off = signals.change[column], abs(_off(signals, setup, reading, column))
     usual = (
         _SURPRISE * setup.sample_noise[column] + 2 * abs(signals.bend[column]) + 0.25 * abs(change)
     )
@@ -64,59 +76,62 @@ def _believed(difference: float, noise: float) -> float:
 
 @kernel
 def _release(signals: Signals, setup: Setup, reading: Floats, row: int) -> None:
-    interval = reading[TIME] - signals.before[TIME]
+    interval, periods = reading[TIME] - signals.before[TIME], _periods(signals, setup, reading)
     signals.readings[row, TIME] = signals.before[TIME] = reading[TIME]
     for column in range(1, 4):
-        change = reading[column] - signals.before[column]
+        change = (reading[column] - signals.before[column]) / periods
         bend = change - signals.change[column]
         noise = setup.sample_noise[column]
         ahead = setup.lead[column] * _believed(change, math.sqrt(2) * noise)
         ahead += setup.lead_change[column] * _believed(bend, math.sqrt(6) * noise)
         if column == STRESS and interval > setup.skew > 0:
-            ahead -= setup.skew / interval * change
+            ahead -= setup.skew / interval * change * periods
         signals.readings[row, column] = reading[column] + ahead
         signals.before[column], signals.change[column] = reading[column], change
         signals.bend[column] = bend
 
 
 @inline
-def _off(signals: Signals, reading: Floats, column: int, steps: int) -> float:
-    return float(reading[column] - signals.before[column] - steps * signals.change[column])
+def _is_gone(signals: Signals, setup: Setup) -> bool:
+    """Whether a tension has fallen to little, and was not about to."""
+    due = signals.latest[STRESS] - _off(signals, setup, signals.latest, STRESS)
+    due = min(due, signals.before[STRESS]) - 20 * setup.sample_noise[STRESS]
+    return bool(abs(signals.latest[STRESS]) < 0.3 * due)
 
 
 @kernel
 def _bursts_on(signals: Signals, setup: Setup) -> bool:
-    """Whether the latest sample belongs to a burst in one signal. A load that goes is none."""
+    """Whether the latest sample belongs to a burst in one signal."""
     count, first, latest = signals.withholding, signals.withheld[0], signals.latest
     if count == _MOST_WITHHELD or latest[TIME] - first[TIME] + setup.period / 2 > _LONGEST_BURST:
         return False
     surprised, lasts = 0, False
     for column in range(1, 4):
         size = _surprise(signals, setup, first, column)
-        off = abs(_off(signals, latest, column, count + 1))
+        off = abs(_off(signals, setup, latest, column))
         surprised += int(size > 0)
         lasts |= off > 0.15 * size and off < 1.3 * size
-    gone = abs(latest[STRESS]) < 0.2 * abs(signals.before[STRESS])
-    return surprised == 1 and lasts and not gone
+    return surprised == 1 and lasts and not _is_gone(signals, setup)
 
 
 @kernel
 def _mend_withheld(signals: Signals, setup: Setup) -> None:
     count, withheld, latest = signals.withholding, signals.withheld, signals.latest
-    first = withheld[0, TIME] - signals.before[TIME]
-    second = (latest[TIME] - withheld[0, TIME]) / count
-    even = first < 2 * second < 4 * first  # Across a gap, a true sample leaves the course too.
+    gap = latest[TIME] - signals.before[TIME]
+    # Across a stall a true sample leaves the course too, and so does one of a fracture.
+    if gap > (count + 2.5) * setup.period or _is_gone(signals, setup):
+        return
     for column in range(1, 4):
         before, change = signals.before[column], signals.change[column]
         # The next is back on course, or else a single one sticks out further than a corner.
-        back, value = _off(signals, latest, column, count + 1), withheld[0, column]
+        back, value = _off(signals, setup, latest, column), withheld[0, column]
         ends = latest[column], before, before + change
         out = max(value - max(ends), min(ends) - value) if count == 1 else 0.0
         half = _surprise(signals, setup, withheld[0], column) / 2
-        if even and half and (abs(back) < half or out > max(half, abs(change))):
+        if half and (abs(back) < half or out > max(half, abs(change))):
             for row in range(count):
-                bend = ((row + 1) / (count + 1)) ** min(count, 2)
-                withheld[row, column] = before + (row + 1) * change + bend * back
+                bend = ((withheld[row, TIME] - signals.before[TIME]) / gap) ** min(count, 2)
+                withheld[row, column] += bend * back - _off(signals, setup, withheld[row], column)
             signals.glitches += 1
 
 

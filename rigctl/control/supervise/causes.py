@@ -90,21 +90,19 @@ class Scene:
     def opened(self, column: int) -> float:
         """How far a strain or stroke has gone beyond its furthest, in halves of its range."""
         sign = -1.0 if column == STROKE and self.elastic_stroke < 0 else 1.0
-        was, noise = (
-            sign * self.before[:, column],
-            np.nan_to_num(self.setup.noise[column], posinf=0),
-        )
-        beyond = sign * self.latest[column] - max(
-            was.max(), sign * self.after[0, column] * self.unloaded
-        )
+        time, noise = self.before[:, TIME], np.nan_to_num(self.setup.noise[column], posinf=0)
+        # A filtered load shows a fracture only some time after the opening has begun.
+        was = sign * self.before[time <= max(time[-1] - 6 * self.setup.lag, time[0]), column]
+        beyond = sign * self.latest[column] - was.max()
         return float(np.nan_to_num(beyond / (np.ptp(was) / 2 + 10 * noise + 1e-9)))
 
     @property
     def follows(self) -> bool:
         """Whether a strain or stroke is where it was sent."""
-        off = abs(self.after[-1, self.channel] - self.place) - 4 * self.setup.noise[self.channel]
+        off = abs(self.after[-1, self.channel] - self.place) - 0.03 * abs(self.place)
+        off -= 4 * self.setup.noise[self.channel]
         off *= self.setup.stiffness[self.channel]
-        return self.channel != STRESS and bool(off < max(self.owed / 2, 2 * self._no_load))
+        return self.channel != STRESS and bool(off < max(self.tension / 3, 2 * self._no_load))
 
 
 def is_urgent(scene: Scene) -> bool:
@@ -150,14 +148,31 @@ def by_the_pull(scene: Scene) -> Verdict | None:
 
 def _sprang_back(scene: Scene) -> bool:
     """At a fracture the frame's stretch goes into the strain, until the servo takes it back."""
-    strain = np.append(scene.before[-1, STRAIN], scene.after[:, STRAIN])
-    kick = strain.max() - max(strain[-1], scene.place) - 8 * scene.setup.noise[STRAIN]
-    return bool(kick * scene.setup.stiffness[STRAIN] > 0.2 * scene.tension)
+    time, strain, stress, _ = np.concatenate([scene.before[-64:], scene.after[:64]]).T
+    lately = np.flatnonzero((time > scene.after[0, TIME] - 4 * scene.setup.lag) & (stress > 0))
+    if not lately.size or not 2 <= (last := lately[stress[lately].argmax()]) < time.size - 2:
+        return False
+    rate = np.diff(strain[last - 2 : last + 1]) / np.diff(time[last - 2 : last + 1]).clip(1e-6)
+    ahead = slice(
+        last + 1, last + 1 + max(np.sum(time[last + 1 :] < time[last] + scene.setup.lag), 2)
+    )
+    course = strain[last] + 1.3 * max(rate.max(), 0) * (time[ahead] - time[last])
+    kick = (strain[ahead] - course).max() - 8 * scene.setup.noise[STRAIN]
+    return bool(kick * scene.setup.stiffness[STRAIN] > 0.03 * scene.tension)
+
+
+def _had_weakened(scene: Scene) -> bool:
+    """Whether it bore much less at its furthest strain than it once did at less."""
+    time, strain, stress, _ = scene.before.T
+    last = np.flatnonzero(time > time[-1] - 4 * scene.setup.lag)
+    last = last[stress[last].argmax()]
+    at_the_tip = strain[last] > strain.max() - 0.1 * np.ptp(strain)
+    return bool(at_the_tip and 0 < stress[last] < 0.9 * stress[strain <= strain[last]].max())
 
 
 def _without_load(scene: Scene) -> Verdict:
     by_strain = scene.opened(STRAIN) if scene.channel != STRAIN else 0.0
-    if max(scene.opened(STROKE), by_strain) > 1:
+    if max(scene.opened(STROKE), by_strain) > (0 if scene.limit else 1):
         strained = (scene.latest[STRAIN] - scene.before[-1, STRAIN]) * scene.setup.gauge_length
         outside = strained < 0.1 * abs(scene.latest[STROKE] - scene.before[-1, STROKE])
         return Verdict.SEPARATION_OUTSIDE if outside and scene.has_stroke else Verdict.SEPARATION
@@ -166,7 +181,8 @@ def _without_load(scene: Scene) -> Verdict:
     if verdict := by_the_pull(scene):
         return verdict
     # A rig with generators of its own watches its load cell itself.
-    if scene.cracked or (scene.follows and (_sprang_back(scene) or not scene.setup.streamed)):
+    broke = _sprang_back(scene) or _had_weakened(scene) or not scene.setup.streamed
+    if scene.cracked or (scene.follows and broke):
         return Verdict.SEPARATION
     if scene.follows or not scene.has_stroke:
         return Verdict.UNDECIDED

@@ -39,6 +39,7 @@ class Supervisor(Struct):
     unloaded: bool
     place: float  # where the controlled channel should be
     owed: float  # the stress that a sound specimen would carry there
+    carried: float  # that, when it last had a load
     level: Columns  # the reading since which the load has kept still
     before: Columns  # the one that the signals' changes are counted from
     stroke: float  # at the last reading, or in a wait when it last moved
@@ -78,26 +79,31 @@ def beyond_a_limit(setup: Setup, reading: Floats) -> int:
 def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: float) -> float:
     """No load where there should be tension, or movement without any."""
     stress, noise, level = reading[STRESS], load_noise(setup), s.level
-    moved, s.place = (place - s.place) * setup.stiffness[channel], place
+    behind = max(place - reading[channel], 0.0)
+    moved, s.place = (place - behind - s.place) * setup.stiffness[channel], place - behind
     s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
     change = stress - level[STRESS]
     if channel == STRESS:
-        s.owed = place
-    elif s.doubts or (s.unloaded and change < noise):  # The way down is elastic, but not that up.
-        s.owed += min(moved, 0.0) + _SOFTEST * max(moved, 0.0) * (channel == STRAIN)
+        s.owed = s.carried = place
+    elif s.doubts or (s.unloaded and change < noise):
+        s.owed += moved
     else:  # Yielding and relaxation take tension away, but not at once.
         s.owed += min(moved, 0.0)
-        s.owed = max(
-            stress, stress + (s.owed - stress) * setup.lag / (setup.lag + setup.period / 2)
-        )
-    if abs(change) > noise or not s.unloaded or (s.rested > 0 and not s.doubts):
+        s.owed = max(stress, stress + (s.owed - stress) / (1 + setup.period / (2 * setup.lag)))
+        s.carried = s.owed
+    # Halves that touch are no answer to a doubt.
+    answers = change > noise if s.doubts and channel != STRESS else abs(change) > noise
+    if answers or not s.unloaded or (s.rested > 0 and not s.doubts):
         for column in range(4):
             level[column] = reading[column]
     if not s.unloaded:
         return 0.0
-    early = abs(moved) * (0.5 if channel != STRESS else abs(change) > noise)
-    owed = max(s.owed - stress, (place - reading[channel]) * setup.stiffness[channel])
-    missing = (owed - early) / (_NOTABLE * s.largest_stress + 2 * noise)
+    missing = min(s.owed, s.carried) - stress
+    if abs(change) <= noise:
+        missing = max(missing, behind * setup.stiffness[channel])
+    elif not s.doubts:  # A load that rises is on its way, and one that falls may be a little early.
+        missing = (missing - 0.5 * abs(moved) * (channel != STRESS)) * (change < 0)
+    missing /= _NOTABLE * s.largest_stress + 2 * noise
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
     return max(missing, strained, abs(reading[STROKE] - level[STROKE]) / _MOST_PLAY)
@@ -123,7 +129,8 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
             stroke += 8 * setup.noise[STROKE] + _LOOSEST * abs(loaded) / setup.stiffness[STROKE]
             surprise = max(surprise, abs(reading[STROKE] - before[STROKE]) / stroke)
     stale = reading[TIME] - before[TIME] > (6 * setup.lag if sheds else 1.0)
-    if surprise <= 1 and (stale or abs(strained) * modulus * _STIFFEST > notable):
+    steady = abs(reading[STROKE] - s.stroke) <= 3 * s.stride + 8 * setup.noise[STROKE]
+    if surprise <= 1 and steady and (stale or abs(strained) * modulus * _STIFFEST > notable):
         for column in range(4):
             before[column] = reading[column]
     return float(surprise)
