@@ -107,7 +107,7 @@ def _explain(seed: int, plot: Path | None, keep: Path | None, law: str) -> None:
     print(_in_words(drawn), f"(at {trial.witness.struck} ms)" if trial.witness.struck else "")
     for event in trial.events:
         print(f"{event.time:8.3f} s {event.kind}: {event.message}")
-    beyond = overshoots(drawn, *trial.witness.log[:, :2].T)
+    beyond = overshoots(drawn, trial, *trial.witness.log[:, :2].T)
     print("True tips beyond their levels, % of range:", *np.round(100 * beyond, 1))
     print("\n".join(f"MISS {miss}: {why}" for miss, why in judge(drawn, trial)) or "No miss.")
     if plot:

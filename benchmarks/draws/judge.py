@@ -12,6 +12,7 @@ from benchmarks.draws.programs import KF, levels_of
 from benchmarks.draws.witness import true_tips
 from rigctl.arrays import Floats
 from rigctl.rows import Outcome
+from rigsim.frame import PERIOD
 
 OVERLOAD = 0.03  # of the range
 _LOADED = 0.05  # of the largest stress
@@ -71,10 +72,23 @@ def tip_stresses(ticks: np.ndarray, strain: Floats, stress: Floats) -> tuple[Flo
     return arriving, furthest
 
 
-def overshoots(draw: Draw, strain: Floats, stress: Floats) -> Floats:
+def program_tips(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> np.ndarray:
+    """The ticks of the true tips. If the record has extra reversals, it says which are which."""
+    ticks = true_tips(draw, strain, stress)
+    edges = trial.began + np.append(0, trial.points["time"] / PERIOD).astype(int)
+    edges = edges[edges < strain.size]
+    if not (trial.extra_reversals and edges.size > 2):
+        return ticks
+    spans = enumerate(zip(edges, edges[2:], strict=False))
+    tips = [start + np.argmax((-1) ** i * strain[start:end]) for i, (start, end) in spans]
+    rest = (-1) ** len(tips) * strain[tips[-1] :]
+    return np.array([*tips, tips[-1] + np.argmax(rest)])
+
+
+def overshoots(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> Floats:
     """How far each true tip is beyond its level, as a share of its step's range."""
     levels, steps = levels_of(draw.steps)
-    ticks = true_tips(draw, strain, stress)[: levels.size]
+    ticks = program_tips(draw, trial, strain, stress)[: levels.size]
     levels, steps, signs = levels[: ticks.size], steps[: ticks.size], (-1) ** np.arange(ticks.size)
     arriving, furthest = tip_stresses(ticks, strain, stress)
     nominal = nominal_stresses(KF * levels, strain[ticks], arriving, draw.metal.sheet.modulus) / KF
@@ -124,7 +138,7 @@ def _of_a_fracture(draw: Draw, trial: Trial, broke: int) -> Iterator[tuple[Miss,
             yield Miss.PRESSED, f"with {pressed / largest:.0%} of the largest stress"
     before = sum(len(step.block) * step.repeat for step in draw.steps[:-1])
     life, block = (
-        true_tips(draw, strain[:broke], stress[:broke]).size - before,
+        program_tips(draw, trial, strain[:broke], stress[:broke]).size - before,
         draw.steps[-1].block,
     )
     asked = "annotate" in summary.cause
@@ -143,9 +157,9 @@ def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
     faulty = struck is not None and draw.fault not in FRACTURES
     strain, stress, _ = witness.log[: struck if faulty else broke].T
 
-    beyond = overshoots(draw, strain, stress)
+    beyond = overshoots(draw, trial, strain, stress)
     if beyond.max(initial=0) > OVERLOAD:
-        first = true_tips(draw, strain, stress)[np.argmax(beyond > OVERLOAD)]
+        first = program_tips(draw, trial, strain, stress)[np.argmax(beyond > OVERLOAD)]
         miss = Miss.CRACKED_OVERLOAD if first > (witness.half_gone or math.inf) else Miss.OVERLOAD
         yield miss, f"by {beyond.max():.1%} at reversal {beyond.argmax() + 1}"
     elif faulty and (past := _beyond_the_loop(draw, witness.log, struck)) > OVERLOAD:

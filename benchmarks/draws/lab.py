@@ -105,6 +105,9 @@ class Trial:
     summary: Summary
     points: Rows
     events: list[Event]
+    began: int
+    """The tick at which the test's time is zero."""
+    extra_reversals: int
 
 
 def rig_of(draw: Draw) -> tuple[RigSettings, Witness]:
@@ -126,9 +129,10 @@ def _misidentified(frame: Frame, seed: int) -> Frame:
 def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
     """The `law` is "model", "plain" or "wrong". Raises InputError if the program is refused."""
     settings, witness = rig_of(draw)
-    adopt, wrong = configure.adopt_servo, law == "wrong"
+    adopt, wrong, began = configure.adopt_servo, law == "wrong", [0]
 
     def adopted(core: Any, frame: Frame, *, plain: bool) -> None:
+        began.append(witness.ticks)
         adopt(core, _misidentified(frame, draw.seed) if wrong else frame, plain=plain)
 
     with tempfile.TemporaryDirectory() as scratch, patch.object(configure, "adopt_servo", adopted):
@@ -137,4 +141,5 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
             program_from_resolved(document, {}), settings, keep or Path(scratch, "run")
         )
         points = run.points()
-        return Trial(witness, run.summary, points[points["step"] > 0], list(run.events))
+        own = points[points["step"] > 0]
+        return Trial(witness, run.summary, own, list(run.events), began[-1], points.size - own.size)

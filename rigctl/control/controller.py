@@ -173,6 +173,8 @@ class Controller:
         elif signal in WORDS:
             words = f"{self._player.take_offence()}, so the plain law goes on alone for now"
             self._listener.event("fallback", words)
+        elif signal == Verdict.SOUND:
+            self._listener.event("warning", "the load was missing, but answered a gentle pull")
         elif signal == Verdict.SURPRISE:
             await self._act_on(await examine(self._player, self._rig))
         elif signal in ENDINGS:

@@ -67,7 +67,7 @@ class Start:
                 core.law.guard.offence = 0  # The way back adds nothing to the record.
                 player.take()
             if signal == Verdict.SURPRISE:
-                signal = await examine(player, rig)
+                signal = await examine(player, rig) or Verdict.FOLLOWING
         finally:
             sample, channel, level = player.sample, player.channel, player.command
             found = [core.setup, core.signals, core.law.corrections[channel]]

@@ -16,7 +16,7 @@ from rigctl.control.setup import Setup
 from rigctl.jit import inline
 from rigctl.structs import Struct
 
-_SMALL_STEP = 0.6  # of the tolerance
+_SMALL_STEP = 0.45  # of the tolerance
 _WIDENING = 2  # lags for a small step
 
 

@@ -37,7 +37,7 @@ _GROWTH = 0.04  # of a move's time, in which the outer loop may grow e-fold in s
 _WIND_UP = 0.9  # the share that is cancelled; all of it would turn an offset into a drift
 _FAST = 0.3  # radians of a wave in the servo's lag
 _GRACE = 2  # movements after a fall back, which still bear the marks of the model
-_QUICKEST = 0.6  # of its drive, by which yielding lets a strain run ahead of the model
+_QUICKEST = 0.35  # of its drive, by which a machine may run ahead of a model that is right
 
 
 class Law(Struct):
@@ -62,7 +62,7 @@ class Law(Struct):
     first_aim: float  # what is added to the wave at the start of the move
     aim: float  # and now
     lagged: float  # the most that the machine has, in this move
-    lagged_before: float
+    head_start: float  # by which it was ahead as the movement began
     excused: float  # of that, which is no longer waited for
     quiet: float  # s for which the wave has hardly moved
 
@@ -108,24 +108,28 @@ def reach(law: Law, path: Path, segment: Segment, level: float) -> float:
 
 @kernel
 def _find_end(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
-    law.end = law.furthest = path.end
-    if is_outer(law, path):
-        goal = goal_at(path, segment, path.end)
-        law.end = outer_loop.reach(law.outer, goal)
-        law.furthest = outer_loop.furthest(law.outer, goal, setup.stiffness[law.channel])
+    if not is_outer(law, path):
+        law.end = law.furthest = path.end
+        return
+    goal, direction = goal_at(path, segment, path.end), law.guard.direction
+    furthest = outer_loop.furthest(law.outer, goal, setup.stiffness[law.channel])
+    # What has been allowed and sent is not taken back, as that would be a reversal.
+    sent = min(direction * law.furthest, law.guard.furthest - law.guard.margin)
+    law.end = outer_loop.reach(law.outer, goal)
+    law.furthest = direction * max(direction * furthest, sent)
 
 
 @kernel
 def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
     """Tell the guard of the segment in hand, as it starts or goes on after an interruption."""
     guard, whole = law.guard, max(setup.ranges[path.control], 1e-9)
+    if guard.direction != path.direction or not guard.direction:
+        guards.turn(guard, path.direction or 1.0, law.command)
     if not path.still or not is_outer(law, path):
         _find_end(law, setup, path, segment)
     elastic = whole * max(path.kf, 1.0) * setup.stiffness[column_of(path.control)]
     law.span = max(elastic / setup.stiffness[law.channel], 100 * setup.noise[law.channel])
     law.span = max(law.span, travel(law) * is_outer(law, path))
-    if guard.direction != path.direction or not guard.direction:
-        guards.turn(guard, path.direction or 1.0, law.command)
     needed = guard.direction * (law.command - law.end)
     if not path.still:
         sort = 4 * (4 * law.channel + path.control) + segment.shape
@@ -142,7 +146,7 @@ def begin(
     """Start the segment that `path` has begun, which may be the `first` of its step."""
     servo, clock, channel = law.servo, law.clock, law.channel
     law.start, law.first_aim = predicted(law), law.aim
-    law.lagged_before, law.lagged, law.excused = law.lagged, 0.0, 0.0
+    law.lagged = law.excused = 0.0
     if reverses:
         servo.ratio, servo.slowing = 1.0, 0.0
         servos.weigh(servo, setup, channel, 1)
@@ -159,7 +163,7 @@ def begin(
     crest = 1.0 if segment.shape == Shape.LINEAR else math.pi / 2
     shortest = max(crest * travel(law) / setup.rate[channel], setup.period, servo.delay, lead_in)
     if segment.shape == Shape.SQUARE:
-        shortest = max(shortest, min(SETTLING * servo.lag, segment.duration))
+        shortest = max(shortest, min(SETTLING * max(servo.lag, setup.lag), segment.duration))
     # A wave that is fast for its servo cannot be hurried without a change of its peaks.
     lag = servo.trailing + servo.valve_lag
     turn = math.pi * lag / max(clock.programmed, shortest)
@@ -200,8 +204,9 @@ def see_branch(
     outer_loop.see(law.outer, place, stress, own)
     # In fast, equal cycles of strain the news of yielding comes too late, and would unsettle them.
     steady = law.channel != STRESS and law.repeated and not law.clock.pointed
-    if law.servo.lead_time and not (steady or unloading):
+    if law.servo.lead_time and not unloading:
         servos.soften(law.servo, setup, law.channel, min(slope / setup.stiffness[column], 1.0))
+        law.servo.ratio = 1.0 if steady else law.servo.ratio
 
 
 @inline
@@ -210,12 +215,16 @@ def observe(law: Law, setup: Setup, answered: int, reading: float, trusted: bool
     servo, period = law.servo, setup.period
     span = max(law.span, travel(law)) if trusted else 0.0
     due = servos.compare(servo, period, law.channel, answered, reading, span)
-    law.lagged = max(law.lagged, law.guard.direction * servo.lagging)
-    if trusted and servo.lead_time and due:  # A machine that outruns the model refutes it.
-        ahead = (-servo.lagging if due > 0 else servo.lagging) - 4 * setup.noise[law.channel]
-        ahead -= abs(due) * (1 + _QUICKEST * servo.lead_time / (min(servo.ratio, 1.0) * period))
-        ahead -= max(law.lagged, law.lagged_before)  # It may be making that up.
-        if guards.offends(law.guard, setup, Offence.OUTRUN.value, ahead / span):
+    ahead = -law.guard.direction * servo.lagging
+    if due * law.guard.direction <= 0:  # The reading is still of the movement before.
+        law.head_start = max(ahead, 0.0)
+        return servo.expected
+    law.lagged = max(law.lagged, -ahead)
+    if trusted and servo.lead_time:  # A machine that outruns the model refutes it.
+        drive = abs(due) * servo.lead_time / (min(servo.ratio, 1.0) * period)
+        usual = law.head_start + law.lagged / 2 + abs(due) + 4 * setup.noise[law.channel]
+        usual += drive * (_QUICKEST - min(servo.slowing, 0.0) / 2)
+        if guards.offends(law.guard, setup, Offence.OUTRUN.value, (ahead - usual) / span):
             fall_back(law, setup)
     return servo.expected
 
@@ -258,7 +267,9 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     """What is added to the wave."""
     clock, servo = law.clock, law.servo
     if not (waiting or path.still or clock.elapsed > clock.rise + setup.period):
-        aim = law.kinds.rows[law.kind].aim - _FROM_BELOW * law.overdrive * travel(law)
+        aim = law.kinds.rows[law.kind].aim
+        aim = min(aim, 0.0) if clock.rise < clock.duration else aim  # A square wave has time.
+        aim -= _FROM_BELOW * law.overdrive * travel(law)
         return law.first_aim + clock.share * (path.direction * aim - law.first_aim)
     if clock.elapsed + clock.waited < clock.rise * (not path.still) + servo.lag:
         return _resting_aim(law, setup, path.direction, 0.4 if clock.waited else 2.0)
@@ -266,7 +277,10 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     rate = setup.period / ((2 + max(servo.slowing, 0.0)) * servo.lag)
     most = corrections.MOST_TRIM * max(law.span, abs(law.end), 0.05 * setup.high[law.channel])
     short = servos.position(servo) - law.aim if is_outer(law, path) else law.end
-    return min(max(law.aim + min(rate, 0.3) * (short - predicted(law)), -most), most)
+    short -= predicted(law)
+    # What is held back for the servo's integrator comes by itself.
+    short -= min(max(servo.integrated, min(short, 0.0)), max(short, 0.0))
+    return min(max(law.aim + min(rate, 0.3) * short, -most), most)
 
 
 @kernel
@@ -323,8 +337,11 @@ def is_settled(law: Law) -> bool:
 
 
 @kernel
-def command(law: Law, setup: Setup, direction: float, step: float) -> float:
-    """The set point that makes a move, as far as the guard and the rig's limits allow."""
+def command(law: Law, setup: Setup, direction: float, step: float, doubted: bool) -> float:
+    """The set point that makes a move, as far as the guard and the rig's limits allow.
+
+    While the readings are `doubted` it does not fall, as that might close a broken specimen.
+    """
     servo, channel, period = law.servo, law.channel, setup.period
     fastest = setup.rate[channel] * period
     step = min(max(step, -fastest), fastest) if math.isfinite(step) else 0.0
@@ -341,7 +358,7 @@ def command(law: Law, setup: Setup, direction: float, step: float) -> float:
     wanted = (wanted + opening) * (1 + trim.gain) + trim.offset
 
     allowed = guards.bound(law.guard, wanted, law.furthest) if law.guard.direction else law.command
-    allowed = min(max(allowed, law.command - fastest), law.command + fastest)
+    allowed = min(max(allowed, law.command - fastest * (not doubted)), law.command + fastest)
     law.command = min(max(allowed, setup.low[channel]), setup.high[channel])
     servos.move(servo, period, step + (law.command - wanted) / slope, stuck)
     return law.command

@@ -177,7 +177,14 @@ async def probe(
         )
         if dynamics:
             dynamics = replace(dynamics, dead_zone=dynamics.dead_zone * abs(amplitude))
-        response, doubt = response * settled[channel] / gain, math.hypot(doubt, error)
+        response, doubt = (
+            response * settled[channel] / gain,
+            math.hypot(
+                doubt,
+                error,
+                (gain - settled[channel]) / 3 * (abs(settled[channel] - 1) < abs(gain - 1)),
+            ),
+        )
     wiring.check_scale(channel, gain, 3 * doubt)
     measured = float(settled[LOAD] / area / settled[STRAIN])
     if material and capabilities.address is not None:  # A virtual specimen may be anything.

@@ -142,10 +142,10 @@ def adopt_servo(core: Core, frame: Frame, *, plain: bool) -> None:
         response.dead_zone = servo.dead_zone * abs(setup.scale[channel])
         response.delay = servo.delay + setup.held_back * setup.period
         response.lag = response.delay + max(1 / servo.bandwidth, servo.valve_lag) + setup.period / 2
-    # An error of gain is believed as far as it stands out from the probe's own.
-    error = min(max(frame.gain - 1, -MOST_TRIM), MOST_TRIM)
-    gain = 1 + error * error**2 / (error**2 + frame.gain_error**2 + 1e-12)
+    # An error of gain is believed as far as it stands out from the probe's own, and is plausible.
+    error, plausible = frame.gain - 1, abs(frame.gain - 1) < MOST_TRIM
+    gain = 1 + plausible * error * error**2 / (error**2 + frame.gain_error**2 + 1e-12)
     zero, scale = setup.zero[channel], setup.scale[channel]
     command, reading = frame.level, frame.gain * frame.level + frame.offset
     correction.gain = 1 / gain - 1
-    correction.offset = ((command - zero) - (reading - zero) / gain) * scale
+    correction.offset = plausible * ((command - zero) - (reading - zero) / gain) * scale

@@ -44,7 +44,7 @@ def _scene(player: Player) -> Scene:
         channel=channel,
         place=float(core.law.command if core.setup.streamed else supervisor.place),
         owed=float(supervisor.owed) + ahead * bool(core.setup.streamed and channel != STRESS),
-        mismatch=bool(supervisor.mismatch > 1),
+        mismatch=bool(supervisor.disagreed),
         cracked=cracked or player.sequencer.step.pulls,
         before=rows[:-doubts] if len(rows) > doubts else np.array([core.trusted]),
         after=rows[-doubts:],
@@ -93,4 +93,6 @@ async def examine(player: Player, rig: Rig) -> Verdict:
             and causes.can_be_pulled(scene)
         ):
             await _pull(player, rig, scene, lag)
-    return causes.name(scene)
+    if not (verdict := causes.name(scene)):
+        player.stand(player.sample, player.channel, player.command)
+    return verdict

@@ -249,7 +249,7 @@ class Player:
         levels = np.clip(levels, setup.low[channel], setup.high[channel])
         for start in range(0, levels.size, self._commands.size):
             part = levels[start : start + self._commands.size]
-            self._planned[0] = part.size
+            self._planned[0], self.core.law.command = part.size, part[-1]
             samples = await rig.exchange(part / setup.scale[channel] + setup.zero[channel])
             stream.observe(self._loop, samples)
 

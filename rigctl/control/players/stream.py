@@ -118,7 +118,7 @@ def next_command(loop: Loop, segments: Many[Segment]) -> float:
     else:
         step = laws.rest_step(law, setup, path.direction, core.place.holding or core.place.ending)
     loop.levels[law.servo.sent % HISTORY] = clocks.level(law.clock, path)
-    command = laws.command(law, setup, path.direction, step)
+    command = laws.command(law, setup, path.direction, step, core.supervisor.doubts > 0)
     return float(command / setup.scale[law.channel] + setup.zero[law.channel])
 
 

@@ -201,5 +201,6 @@ def name(scene: Scene) -> Verdict:
     opens = scene.opened(STROKE if scene.has_stroke else STRAIN) > 0 < scene.latest[STRESS]
     if opens and (scene.cracked or (weak and scene.limit)) and scene.limit != Verdict.LOAD:
         return Verdict.TEARING
-    disagree = scene.mismatch or scene.pulled.size
-    return scene.limit or (Verdict.EXTENSOMETER if disagree else Verdict.FOLLOWING)
+    answered = scene.pulled.size and 0 < scene.latest[STRESS] < 0.7 * scene.tension
+    otherwise = Verdict.SOUND if answered else Verdict.FOLLOWING
+    return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else otherwise)

@@ -31,11 +31,8 @@ class Supervisor(Struct):
     waited: float  # s, since the actuator last moved
     stopped: bool
     largest_stress: float
-    furthest: float  # strain
-    # The three surprises, at the last reading:
-    slack: float
-    mismatch: float
-    astray: float
+    slack: float  # that surprise, at the last reading
+    disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
     place: float  # where the controlled channel should be
     owed: float  # the stress that a sound specimen would carry there
@@ -98,12 +95,15 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
             level[column] = reading[column]
     if not s.unloaded:
         return 0.0
-    missing = min(s.owed, s.carried) - stress
-    if abs(change) <= noise:
-        missing = max(missing, behind * setup.stiffness[channel])
-    elif not s.doubts:  # A load that rises is on its way, and one that falls may be a little early.
-        missing = (missing - 0.5 * abs(moved) * (channel != STRESS)) * (change < 0)
-    missing /= _NOTABLE * s.largest_stress + 2 * noise
+    early = 0.5 * abs(moved) * (abs(change) > noise and not s.doubts)
+    notable = _NOTABLE * s.largest_stress + 2 * noise
+    missing = (min(s.owed, s.carried) - 3 * abs(stress) - early) / (notable / 2 + noise)
+    if channel == STRESS:
+        missing = (s.owed - stress) / notable * (change <= noise)
+    elif abs(change) <= noise:
+        missing = max(missing, behind * setup.stiffness[channel] / notable)
+    if s.doubts and not answers and abs(stress) < notable / 4:  # Only a load can clear it.
+        missing = max(missing, s.slack * (channel != STRESS))
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
     return max(missing, strained, abs(reading[STROKE] - level[STROKE]) / _MOST_PLAY)
@@ -123,11 +123,12 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
     if abs(held) > notable and loaded / held > -0.2:
         unloading = (s.largest_stress / 2 + notable) / modulus if setup.streamed else math.inf
         surprise = max(surprise, (-strained if held > 0 else strained) / min(allowed, unloading))
-        # Strain control hides a slip. But on new ground a steel may yield outside the gauge length.
-        if channel == STRAIN and abs(reading[STRAIN]) < 0.9 * s.furthest:
+        # Strain control hides a slip. But at its highest load a steel may yield outside the gauge.
+        opened = reading[STROKE] - before[STROKE]
+        if channel == STRAIN and (abs(held) < 0.85 * s.largest_stress or opened * held < 0):
             stroke = setup.gauge_length * (allowed + _STIFFEST * abs(strained)) + 2 * s.stride
             stroke += 8 * setup.noise[STROKE] + _LOOSEST * abs(loaded) / setup.stiffness[STROKE]
-            surprise = max(surprise, abs(reading[STROKE] - before[STROKE]) / stroke)
+            surprise = max(surprise, abs(opened) / stroke)
     stale = reading[TIME] - before[TIME] > (6 * setup.lag if sheds else 1.0)
     steady = abs(reading[STROKE] - s.stroke) <= 3 * s.stride + 8 * setup.noise[STROKE]
     if surprise <= 1 and steady and (stale or abs(strained) * modulus * _STIFFEST > notable):
@@ -164,18 +165,18 @@ def supervise(
     )
     s.rested = s.rested + interval / setup.lag if rests else 0.0
     s.slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
-    s.mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
-    s.astray = _astray(s, setup, reading[channel], channel)
+    mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
+    astray = _astray(s, setup, reading[channel], channel)
     limit, moved = beyond_a_limit(setup, reading), abs(reading[STROKE] - s.stroke)
-    if not limit and max(s.slack, s.mismatch, s.astray) <= 1:
-        s.doubts, s.waited, s.stroke, s.stride = 0, 0.0, reading[STROKE], moved
+    if not limit and max(s.slack, mismatch, astray) <= 1:
+        s.doubts, s.waited, s.stroke, s.disagreed = 0, 0.0, reading[STROKE], False
+        s.stride = min(moved, 3 * s.stride + 8 * setup.noise[STROKE])
         s.largest_stress = max(s.largest_stress, abs(reading[STRESS]))
-        s.furthest = max(s.furthest, abs(reading[STRAIN]))
         return False
-    s.doubts, s.waited = s.doubts + 1, s.waited + interval
+    s.doubts, s.waited, s.disagreed = s.doubts + 1, s.waited + interval, s.disagreed or mismatch > 1
     # Without a load, or in load control, a servo may be crossing play or a plateau. That is no
     # harm while the actuator keeps moving, and does not run out.
-    harmless = s.unloaded or (channel == STRESS and s.mismatch <= 1)
+    harmless = s.unloaded or (channel == STRESS and mismatch <= 1)
     if harmless and not limit and setup.streamed:
         if moved > 10 * setup.noise[STROKE] + 0.01:
             s.stroke, s.waited = reading[STROKE], 0.0

@@ -9,6 +9,7 @@ from rigctl.rows import Outcome
 class Verdict(IntEnum):
     """The kernels give SURPRISE and those after it. `causes` turns that into one of the others."""
 
+    SOUND = 0
     SEPARATION = 10
     SEPARATION_OUTSIDE = 11
     TEARING = 12
