@@ -73,16 +73,18 @@ def tip_stresses(ticks: np.ndarray, strain: Floats, stress: Floats) -> tuple[Flo
 
 
 def program_tips(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> np.ndarray:
-    """The ticks of the true tips. If the record has extra reversals, it says which are which."""
-    ticks = true_tips(draw, strain, stress)
+    """The ticks of the true tips. The record says only between which others each one lies."""
     edges = trial.began + np.append(0, trial.points["time"] / PERIOD).astype(int)
     edges = edges[edges < strain.size]
-    if not (trial.extra_reversals and edges.size > 2):
-        return ticks
+    if edges.size < 4:
+        return true_tips(draw, strain, stress)
     spans = enumerate(zip(edges, edges[2:], strict=False))
     tips = [start + np.argmax((-1) ** i * strain[start:end]) for i, (start, end) in spans]
-    rest = (-1) ** len(tips) * strain[tips[-1] :]
-    return np.array([*tips, tips[-1] + np.argmax(rest)])
+    later = true_tips(draw, strain, stress)
+    later = later[later > tips[-1]]
+    if later.size and (-1) ** len(tips) * (strain[later[0]] - strain[tips[-1]]) <= 0:
+        later = later[1:]
+    return np.array([*tips, *later])
 
 
 def overshoots(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> Floats:
@@ -178,8 +180,9 @@ def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
     elif outcome == Outcome.COMPLETED and faulty:
         yield Miss.UNNOTICED, f"it struck at {struck} ms"
     elif outcome == Outcome.COMPLETED:
-        wanted = levels_of(draw.steps)[0].size
-        if not beyond.size == trial.points.size == wanted:
-            yield Miss.MISCOUNT, f"{beyond.size} true, {trial.points.size} recorded, of {wanted}"
+        wanted, true = levels_of(draw.steps)[0].size, true_tips(draw, strain, stress).size
+        recorded = trial.points.size + trial.extra_reversals  # The unloading may add two.
+        if trial.points.size != wanted or not wanted <= true <= recorded + 2:
+            yield Miss.MISCOUNT, f"{true} true, {recorded} recorded, of {wanted}"
         if abs(stress[-1]) > _LOADED * np.abs(stress).max():
             yield Miss.LEFT_LOADED, f"at {stress[-1]:.0f} MPa"

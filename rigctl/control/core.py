@@ -45,6 +45,7 @@ class Place(Struct):
     step: int  # from 1
     position: int  # segments done in this step
     block_size: int
+    end: int  # the position at which the step ends; 0 if that is not known
     reversals: int
     time: float  # of the program's latest reading
     cursor: int  # the segment in hand, among those that the player has

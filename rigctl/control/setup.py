@@ -40,6 +40,7 @@ class Setup(Struct):
     zero: Columns  # the raw sample of the unloaded specimen
     scale: Columns  # from raw to our units
     noise: Columns  # root mean square, after sensing; inf for a stroke that tells nothing
+    load_noise: float  # MPa within which a load has not changed
     stiffness: Columns  # MPa for each unit, while the specimen is elastic
     knows_compliance: bool  # or else the stroke's stiffness is only an upper bound
     specimen_share: float  # of the elastic stroke; the rest is the frame's

@@ -109,7 +109,8 @@ def leap(
                 return _part(plant, core, output, time, level)
             reading = _read(plant, core, time, specimen.stress)
             signal = cores.track(core, output, reading, level)
-            if limit := beyond_a_limit(core.setup, reading):
+            limit = beyond_a_limit(core.setup, reading)
+            if limit:
                 return _LIMITS[limit - STRAIN]
             if signal:
                 return signal

@@ -20,7 +20,7 @@ from rigctl.structs import Struct
 _TOLERANCE = 1.2e-3  # of a move
 _FEW_COMMANDS = 30  # in a segment
 _MOST_PAST = 0.005  # of the range
-_LEARNING = 0.4  # of a peak's error
+_LEARNING = 0.5  # of a peak's error
 
 
 class Peak(Struct):
@@ -33,7 +33,7 @@ class Peak(Struct):
     held: bool  # by the guard
     overdrive: float
     doubt: float  # how far a move of this kind may be out
-    corner: bool
+    corner: float  # the part of it that no reading may show
     waited_for: float  # the part of the move that came after its time
 
 
@@ -63,7 +63,7 @@ def begin(arrival: Arrival, reverses: bool) -> None:
 def _leeway(law: Law, setup: Setup) -> float:
     """A wait would upset equal, fast cycles more than a peak that is short until it is learned."""
     coarse = min(_FEW_COMMANDS * setup.period / law.clock.duration, 1.0)
-    learned = 2 * law.overdrive + (0.0 if law.clock.linear else 0.8)
+    learned = 2 * law.overdrive + (0.0 if law.clock.linear else min(8 * law.overdrive, 0.8))
     return coarse**2 * law.overdrive * (0.1 + learned * law.repeated)
 
 
@@ -94,11 +94,12 @@ def arrives(
     peak = arrival.peak
     peak.channel, peak.kind, peak.level = law.channel, law.kind, end
     peak.led, peak.held = max(law.guard.furthest - path.direction * end, 0.0), law.guard.held
-    peak.overdrive, peak.corner = law.overdrive * travel, law.clock.linear
+    peak.overdrive = law.overdrive * travel
+    peak.corner = law.clock.linear * law.servo.share * travel * setup.period / law.clock.rise
     # A higher aim would have spared the wait. But the outer loop waits to see, whatever the aim.
     peak.waited_for = 0.0 if is_outer(law, path) else min(arrival.late - to_go, peak.overdrive)
     if law.clock.waited:
-        crept = path.direction * law.aim - max(law.kinds.rows[law.kind].aim, 0.0)
+        crept = path.direction * law.crept - max(law.kinds.rows[law.kind].aim, 0.0)
         peak.waited_for += max(crept, 0.0)
     peak.doubt = 0.3 * max(peak.overdrive, law.lagged, peak.led, 0.005 * law.span)
     return True
@@ -112,14 +113,15 @@ def learn(
     peak = arrival.last_peak
     if peak.channel == law.channel:
         kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
-        kind.needed = peak.led + short
+        kind.needed = peak.led + min(short, short / 2)  # The next peak, too, will go further.
         # No pace is worth an overload.
         heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0)
-        if peak.corner and short > 0 and kind.aim > 0:
-            short = max(short - peak.overdrive, 0.0)  # No reading shows all of a corner.
+        if short > 0 and kind.aim > 0:
+            short = max(short - peak.corner, 0.0)
         short += heeded * peak.waited_for
         most = 0.0 if peak.held else 0.02 * law.span + peak.overdrive  # More would be cut off.
-        change, trim = _LEARNING * min(short, most), law.corrections[law.channel]
+        sure = min(max(abs(short) / (4 * setup.noise[law.channel] + 1e-300), 0.25), 1.0)
+        change, trim = sure * _LEARNING * min(short, most), law.corrections[law.channel]
         kind.aim += (
             corrections.share_out(trim, direction * change, peak.level, law.span, peak.doubt)
             * direction
@@ -130,10 +132,10 @@ def learn(
 
 
 @inline
-def trim(law: Law, setup: Setup, path: Path) -> None:
-    """While a slow wave is under way, what a loaded machine lags is an error of the command."""
+def trim(law: Law, setup: Setup) -> None:
+    """While the wave is nearly still, what a loaded machine lags is an error of the command."""
     servo = law.servo
-    if laws.is_settled(law) and not (path.still or clocks.is_over(law.clock, setup.period)):
+    if laws.is_settled(law) and not law.clock.waited:
         rate = setup.period / ((2 * laws.SETTLING + max(servo.slowing, 0.0)) * servo.lag)
         if abs(servo.lagging) < corrections.MOST_TRIM * max(law.span, abs(law.command)):
             change = min(rate, 0.3) * servo.lagging

@@ -3,7 +3,8 @@
 1. A command stays between where its movement began and its end level. It may pass that level by
    what the last peak of its kind showed to be needed, plus a small step.
 2. That margin is less by as much as the machine has run beyond the furthest command.
-3. It widens only while the move's time is over and the readings still fall short.
+3. Once the move's time is over, it widens while the readings fall short, and narrows while they
+   are too far.
 4. An overshoot, or a reversal that the program has not, is an offence. The first takes the model's
    share away. One that the plain law commits by itself stops the test.
 
@@ -42,7 +43,8 @@ class Guard(Struct):
     origin: float  # the command as the movement began
     step: float
     margin: float
-    furthest: float  # command of the movement, times its direction
+    latest: float  # command, times the direction
+    furthest: float  # of the movement, likewise
     held: bool  # whether one has been cut short
     ahead: float  # how far the readings have been beyond that
     # The latest offence, until it is on record:
@@ -69,13 +71,12 @@ def turn(guard: Guard, direction: float, command: float) -> None:
 def see(guard: Guard, setup: Setup, reading: float, end: float, overdue: bool) -> None:
     """Take a reading that was made during the movement."""
     guard.ahead = max(guard.direction * reading - guard.furthest, 0.0)
-    short = guard.direction * (end - reading)
-    if (
-        overdue
-        and short > 0
-        and guard.furthest >= guard.direction * end + guard.margin - guard.step / 2
-    ):
-        guard.margin += min(short, guard.step) * setup.period / (_WIDENING * setup.lag)
+    short, led = guard.direction * (end - reading), guard.latest - guard.direction * end
+    change = min(short, max(guard.step, short / 4)) * setup.period / (_WIDENING * setup.lag)
+    if overdue and short > 0 and led >= guard.margin - guard.ahead - guard.step / 2:
+        guard.margin += change
+    elif overdue and short < -guard.step:
+        guard.margin = min(guard.margin, led + guard.ahead + change)
 
 
 @inline
@@ -85,7 +86,7 @@ def bound(guard: Guard, command: float, end: float) -> float:
     most = direction * end + guard.margin - guard.ahead
     least = min(direction * guard.origin, most - guard.step) - guard.step
     allowed = min(max(direction * command, least), most)
-    guard.furthest = max(guard.furthest, allowed)
+    guard.latest, guard.furthest = allowed, max(guard.furthest, allowed)
     guard.held |= direction * command > most
     return direction * allowed
 

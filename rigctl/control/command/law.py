@@ -58,9 +58,11 @@ class Law(Struct):
     span: float  # of the step's levels
     overdrive: float  # how far a command must pass the end of a move, as a share of it
     levels: Annotated[Floats, 2]  # at which the last two moves ended
+    last: bool  # whether no reversal will cut the present one short, as its step ends
     repeated: bool  # whether the present one ends where the last but one did
     first_aim: float  # what is added to the wave at the start of the move
     aim: float  # and now
+    crept: float  # the part of that which a machine at the end level has shown itself to lack
     lagged: float  # the most that the machine has, in this move
     head_start: float  # by which it was ahead as the movement began
     excused: float  # of that, which is no longer waited for
@@ -72,7 +74,7 @@ def take_channel(law: Law, setup: Setup, channel: int, reading: Floats, command:
     """Control a channel from now on. The machine is at rest."""
     law.channel, law.command = channel, command
     law.start = law.end = law.furthest = reading[channel]
-    law.first_aim = law.aim = 0.0
+    law.first_aim = law.aim = law.crept = 0.0
     law.quiet = math.inf
     outer_loop.see(law.outer, reading[channel], reading[STRESS], setup.stiffness[channel])
     servos.stand(law.servo, reading[channel])
@@ -132,7 +134,7 @@ def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
     law.span = max(law.span, travel(law) * is_outer(law, path))
     needed = guard.direction * (law.command - law.end)
     if not path.still:
-        sort = 4 * (4 * law.channel + path.control) + segment.shape
+        sort = 8 * (4 * law.channel + path.control) + segment.shape + 4 * law.last
         way, seconds = path.end - path.start, max(law.clock.programmed, setup.period)
         law.kind = corrections.find(law.kinds, sort, path.end / whole, way, seconds)
         needed = law.kinds.rows[law.kind].needed
@@ -141,19 +143,20 @@ def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
 
 @kernel
 def begin(
-    law: Law, setup: Setup, path: Path, segment: Segment, reverses: bool, first: bool
+    law: Law, setup: Setup, path: Path, segment: Segment, reverses: bool, first: bool, last: bool
 ) -> None:
-    """Start the segment that `path` has begun, which may be the `first` of its step."""
+    """Start the segment that `path` has begun, which may be the `first` or `last` of its step."""
     servo, clock, channel = law.servo, law.clock, law.channel
     law.start, law.first_aim = predicted(law), law.aim
-    law.lagged = law.excused = 0.0
+    law.lagged, law.excused, law.last = 0.0, 0.0, last
     if reverses:
+        law.head_start = max(-path.direction * servo.lagging, 0.0)
         servo.ratio, servo.slowing = 1.0, 0.0
         servos.weigh(servo, setup, channel, 1)
         outer_loop.turn(law.outer, predicted(law), setup.stiffness[channel])
     clock.programmed, lead_in = clocks.programmed_time(path, segment), 0.0
     if not path.still:
-        law.repeated = path.end == law.levels[1]
+        law.repeated, law.crept = path.end == law.levels[1] and not last, 0.0
         law.levels[0], law.levels[1] = path.end, law.levels[0]
         if first and segment.rate == 0:
             ranges = max(abs(path.end - path.start) / setup.ranges[path.control], 1.0)
@@ -171,6 +174,7 @@ def begin(
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)
+        servo.ratio = servo.ratio if channel == STRESS else max(servo.quickest, 1.0)
     turn = math.pi * lag / clock.rise
     law.overdrive = turn / math.pi if clock.linear else (math.hypot(1, turn) - 1) / 2
 
@@ -202,11 +206,15 @@ def see_branch(
     """Take the latest point of the branch, and its slope in MPa for each unit of a column."""
     own = slope if column == law.channel else setup.stiffness[law.channel]
     outer_loop.see(law.outer, place, stress, own)
-    # In fast, equal cycles of strain the news of yielding comes too late, and would unsettle them.
-    steady = law.channel != STRESS and law.repeated and not law.clock.pointed
-    if law.servo.lead_time and not unloading:
-        servos.soften(law.servo, setup, law.channel, min(slope / setup.stiffness[column], 1.0))
-        law.servo.ratio = 1.0 if steady else law.servo.ratio
+    servo = law.servo
+    servo.ratio = 1.0
+    if servo.lead_time and not unloading:
+        servos.soften(servo, setup, law.channel, min(slope / setup.stiffness[column], 1.0))
+    # In fast cycles of strain the news of yielding comes too late, so they go by its highest.
+    servo.quickest += (1 - servo.quickest) * setup.period / (64 * law.clock.rise + setup.period)
+    servo.quickest = max(servo.quickest, servo.ratio)
+    if law.channel != STRESS and not law.clock.pointed:
+        servo.ratio = servo.quickest
 
 
 @inline
@@ -216,14 +224,13 @@ def observe(law: Law, setup: Setup, answered: int, reading: float, trusted: bool
     span = max(law.span, travel(law)) if trusted else 0.0
     due = servos.compare(servo, period, law.channel, answered, reading, span)
     ahead = -law.guard.direction * servo.lagging
-    if due * law.guard.direction <= 0:  # The reading is still of the movement before.
-        law.head_start = max(ahead, 0.0)
-        return servo.expected
     law.lagged = max(law.lagged, -ahead)
     if trusted and servo.lead_time:  # A machine that outruns the model refutes it.
-        drive = abs(due) * servo.lead_time / (min(servo.ratio, 1.0) * period)
-        usual = law.head_start + law.lagged / 2 + abs(due) + 4 * setup.noise[law.channel]
+        due = max(abs(due), abs(servo.step))
+        drive = due * servo.lead_time / (min(servo.ratio, 1.0) * period)
+        usual = law.head_start + law.lagged / 2 + due + 4 * setup.noise[law.channel]
         usual += drive * (_QUICKEST - min(servo.slowing, 0.0) / 2)
+        usual += (1 - servo.share) * due * setup.lag / period
         if guards.offends(law.guard, setup, Offence.OUTRUN.value, (ahead - usual) / span):
             fall_back(law, setup)
     return servo.expected
@@ -256,31 +263,42 @@ def _outer_step(law: Law, setup: Setup, path: Path, segment: Segment, before: fl
 
 
 @inline
+def _held_back(law: Law, direction: float) -> float:
+    """By the plain law, for an integrator that may not be there. It comes by itself in time."""
+    return max(direction * law.servo.integrated, 0.0) * (
+        1 - law.servo.share * (law.servo.lead_time > 0)
+    )
+
+
+@inline
 def _resting_aim(law: Law, setup: Setup, direction: float, lags: float) -> float:
     """Once a move is over, its aim goes: a low one in so many lags, as the movement dies away."""
-    fading = min(setup.period / (lags * law.servo.lag), 1.0)
-    return law.aim * (1 - fading) if direction * law.aim < 0 else 0.0
+    aim, fading = direction * (law.aim - law.crept), min(setup.period / (lags * law.servo.lag), 1.0)
+    return law.crept + direction * (
+        aim * (1 - fading) if aim < 0 else min(aim, _held_back(law, direction))
+    )
 
 
 @inline
 def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     """What is added to the wave."""
-    clock, servo = law.clock, law.servo
+    clock, servo, direction = law.clock, law.servo, path.direction
     if not (waiting or path.still or clock.elapsed > clock.rise + setup.period):
         aim = law.kinds.rows[law.kind].aim
         aim = min(aim, 0.0) if clock.rise < clock.duration else aim  # A square wave has time.
         aim -= _FROM_BELOW * law.overdrive * travel(law)
-        return law.first_aim + clock.share * (path.direction * aim - law.first_aim)
+        return law.first_aim + clock.share * (direction * aim - law.first_aim)
+    aim = _resting_aim(law, setup, direction, 0.4 if clock.waited else 2.0)
     if clock.elapsed + clock.waited < clock.rise * (not path.still) + servo.lag:
-        return _resting_aim(law, setup, path.direction, 0.4 if clock.waited else 2.0)
+        return aim
     # The machine has had its time. What it still lacks, the aim makes up little by little.
-    rate = setup.period / ((2 + max(servo.slowing, 0.0)) * servo.lag)
+    short = servo.lagging - law.aim if is_outer(law, path) else law.end - predicted(law)
+    coming = _held_back(law, direction) - direction * (aim - law.crept)
+    short -= direction * min(max(direction * short, 0.0), coming)
+    rate = min(setup.period / ((2 + max(servo.slowing, 0.0)) * servo.lag), 0.3)
     most = corrections.MOST_TRIM * max(law.span, abs(law.end), 0.05 * setup.high[law.channel])
-    short = servos.position(servo) - law.aim if is_outer(law, path) else law.end
-    short -= predicted(law)
-    # What is held back for the servo's integrator comes by itself.
-    short -= min(max(servo.integrated, min(short, 0.0)), max(short, 0.0))
-    return min(max(law.aim + min(rate, 0.3) * short, -most), most)
+    before, law.crept = law.crept, min(max(law.crept + rate * short, -most), most)
+    return aim + law.crept - before
 
 
 @kernel
@@ -291,9 +309,9 @@ def wave_step(law: Law, setup: Setup, path: Path, segment: Segment) -> float:
     if waiting:
         clocks.come_to_end(clock)
     stuck = 0.0 if path.still else _stuck(law, setup, path.direction, _STUCK)
-    if stuck:  # What the machine does not make up by itself, only a further command can.
-        law.excused += (stuck + _STUCK * law.span) * setup.period / (4 * SETTLING * servo.lag)
-    if waiting or stuck:
+    if waiting or stuck:  # What the machine does not make up by itself is in the end excused.
+        rate = setup.period / ((4 * SETTLING + 2 * max(servo.slowing, 0.0)) * servo.lag)
+        law.excused += rate * max(path.direction * servo.lagging, 0.0)
         clocks.wait(clock, setup.period, servo.lag)
     else:
         clocks.tick(clock, setup.period)
@@ -324,8 +342,7 @@ def rest_step(law: Law, setup: Setup, direction: float, paused: bool) -> float:
     """The move that brings a wave to rest where it is. The time is made up, unless `paused`."""
     if not paused:
         clocks.lose(law.clock, setup.period, law.servo.lag)
-    lacking = direction * law.aim > 0 and law.quiet > 0  # It was what the machine needed.
-    aim = law.aim if lacking else _resting_aim(law, setup, direction, 2.0)
+    aim = _resting_aim(law, setup, direction, 2.0)
     step, law.aim = aim - law.aim, aim
     return float(step)
 
@@ -345,14 +362,11 @@ def command(law: Law, setup: Setup, direction: float, step: float, doubted: bool
     servo, channel, period = law.servo, law.channel, setup.period
     fastest = setup.rate[channel] * period
     step = min(max(step, -fastest), fastest) if math.isfinite(step) else 0.0
-    creeping = _QUIET * law.span * period / servo.lag + setup.noise[channel]
-    law.quiet = law.quiet + period if abs(step) <= creeping else 0.0
+    slight = _QUIET * law.span * period / servo.lag + setup.noise[channel]
+    law.quiet = law.quiet + period if abs(step) <= slight else 0.0
     # The servo's integrator winds up on its dead zone, and on all that the machine lags.
-    opening = servo.dead_zone * step / (abs(step) + 0.1 * creeping)
-    stuck = (
-        direction * _WIND_UP * (1 + (servo.lead_time > 0)) / 2 * _stuck(law, setup, direction, 0.01)
-        + opening
-    )
+    opening = servo.dead_zone * step / (abs(step) + 0.1 * slight)
+    stuck = direction * _WIND_UP * _stuck(law, setup, direction, 0.01) + opening
     wanted, slope = servos.command_for(servo, period, step, stuck)
     trim = law.corrections[channel]
     wanted = (wanted + opening) * (1 + trim.gain) + trim.offset

@@ -175,16 +175,12 @@ async def probe(
             capabilities.period,
             lag / capabilities.period,
         )
-        if dynamics:
+        response = response * settled[channel] / gain
+        if dynamics and dynamics.dead_zone:
             dynamics = replace(dynamics, dead_zone=dynamics.dead_zone * abs(amplitude))
-        response, doubt = (
-            response * settled[channel] / gain,
-            math.hypot(
-                doubt,
-                error,
-                (gain - settled[channel]) / 3 * (abs(settled[channel] - 1) < abs(gain - 1)),
-            ),
-        )
+        else:  # The fit and the settled readings have their own errors, and must agree on this one.
+            gain = float(np.median([1.0, gain, settled[channel]]))
+        doubt = math.hypot(doubt, error)
     wiring.check_scale(channel, gain, 3 * doubt)
     measured = float(settled[LOAD] / area / settled[STRAIN])
     if material and capabilities.address is not None:  # A virtual specimen may be anything.

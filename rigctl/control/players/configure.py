@@ -56,7 +56,9 @@ def _set_compliance(setup: Setup, compliance: float) -> None:
 
 
 def _set_deadband(core: Core) -> None:
-    core.path.deadband[:] = 5 * np.nan_to_num(core.setup.noise, posinf=0.0)
+    setup = core.setup
+    core.path.deadband[:] = 5 * np.nan_to_num(setup.noise, posinf=0.0)
+    setup.load_noise = 2e-5 * setup.stiffness[STRAIN] + 6 * setup.noise[LOAD]
 
 
 def set_limits(setup: Setup, limits: Limits, rig: Capabilities) -> None:

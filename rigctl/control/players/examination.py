@@ -72,7 +72,7 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
         for part in np.array_split(levels, math.ceil(levels.size / lag)):
             rows = np.concatenate([scene.pulled, await _send(player, rig, part)])
             scene.pulled = rows if cycle else rows[-lag:]
-            if not scene.unloaded or scene.opened(STROKE) > 1:
+            if scene.answers or not scene.unloaded or scene.opened(STROKE) > 1:
                 return
         if cycle and causes.by_the_pull(scene):
             return

@@ -266,6 +266,7 @@ class Player:
         """Fetch the next segments."""
         self.segments, self.place.cursor = self.sequencer.next(self), 0
         self.place.ending = not self.segments.size
+        self.place.end = (self.sequencer.step.blocks or 0) * self.place.block_size
         if (block := self.sequencer.block) is not self._ranged:
             configure.set_ranges(self.core.setup, block)
             self._ranged = block

@@ -66,8 +66,13 @@ def _begin(core: Core, output: Output, segment: Segment) -> int:
         stress = expected_stress if tip.direction * (expected_stress - stress) > 0 else stress
     before = core.path.direction
     signal = cores.begin_segment(core, output, segment, strain, stress)
-    reverses, first = core.path.direction != before, core.place.position == 0
-    laws.begin(law, core.setup, core.path, segment, reverses, first and not core.place.detour)
+    reverses, position = (
+        core.path.direction != before,
+        -1 if core.place.detour else core.place.position,
+    )
+    laws.begin(
+        law, core.setup, core.path, segment, reverses, position == 0, position + 1 == core.place.end
+    )
     arrivals.begin(core.arrival, reverses)
     return signal
 
@@ -114,7 +119,7 @@ def next_command(loop: Loop, segments: Many[Segment]) -> float:
     elif law.clock.begun and core.place.cursor < segments.size and not core.place.holding:
         step = laws.wave_step(law, setup, path, segments[core.place.cursor])
         if not core.supervisor.unloaded:  # At zero load the actuator may be crossing play.
-            arrivals.trim(law, setup, path)
+            arrivals.trim(law, setup)
     else:
         step = laws.rest_step(law, setup, path.direction, core.place.holding or core.place.ending)
     loop.levels[law.servo.sent % HISTORY] = clocks.level(law.clock, path)
@@ -126,7 +131,7 @@ def next_command(loop: Loop, segments: Many[Segment]) -> float:
 def _steer_by(core: Core, reading: Floats, answered: int) -> None:
     """Tell the law what a reading shows of the branch, once the readings have reached that."""
     setup, law, tips, tangent = core.setup, core.law, core.tips, core.tangent
-    seen = answered - law.servo.delay / setup.period >= core.turned_at - 1
+    seen = answered - min(law.servo.delay, setup.lag) / setup.period >= core.turned_at - 1
     resting = core.place.holding or core.path.still or not law.clock.begun
     # On the way to zero load and through it, play or a crack that closes would pass for yielding.
     direction = core.path.direction
@@ -141,9 +146,10 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
         if tips.last_is_open:
             paths.move_origin(core.path, tips.last.furthest[STRAIN], tips.last.stress)
         path, stress = core.path, reading[STRESS] if resting else tips.tip.stress
-        if path.control == Control.STRESS and not resting:  # It need be reached only once.
+        if path.control == Control.STRESS and not resting:  # A peak need be reached only once.
             furthest = tips.tip.furthest[STRESS]
-            stress = furthest if path.direction * (furthest - path.end) >= 0 else reading[STRESS]
+            reached = path.direction * (furthest - path.end) >= 0 and not core.place.detour
+            stress = furthest if reached else reading[STRESS]
         law.outer.dropped = (
             direction * (tips.tip.stress - reading[STRESS]) > 8 * setup.noise[STRESS]
         )

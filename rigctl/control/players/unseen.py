@@ -73,7 +73,7 @@ def start_afresh(core: Core, output: Output, sample: Floats, *, new_movement: bo
     reading = (sample[:4] - core.setup.zero) * core.setup.scale
     signal = cores.close_last(core, output)
     sensing.rest_at(core.signals, reading)
-    unchanged = abs(reading[STRESS] - core.now[STRESS]) < supervising.load_noise(core.setup)
+    unchanged = abs(reading[STRESS] - core.now[STRESS]) < core.setup.load_noise
     if not (core.supervisor.doubts and unchanged):  # A load that was missing still is.
         supervising.forget(core.supervisor, reading, int(core.law.channel))
     if new_movement:

@@ -60,6 +60,7 @@ def stiffness(unloading: Unloading, setup: Setup, column: int) -> float:
         together = unloading.latest[STRESS] * unloading.latest[column] / 2
     if not (together > 0 and spread > 0):
         return math.nan
-    error = math.hypot(setup.noise[column] * spread / together, setup.noise[STRESS])
+    # By the usual stiffness: an error by the measured one would let only low values through.
+    error = math.hypot(setup.noise[column] * setup.stiffness[column], setup.noise[STRESS])
     most = _MOST_STROKE_ERROR if column == STROKE else _MOST_ERROR
     return float(spread / together if error < most * math.sqrt(spread) else math.nan)

@@ -49,8 +49,7 @@ class Scene:
 
     @cached_property
     def _no_load(self) -> float:
-        noise = 2e-5 * self.setup.stiffness[STRAIN] + 6 * self.setup.noise[STRESS]
-        return float(max(NEAR_ZERO * np.abs(self.before[:, STRESS]).max(), noise))
+        return float(max(NEAR_ZERO * np.abs(self.before[:, STRESS]).max(), self.setup.load_noise))
 
     @cached_property
     def elastic_stroke(self) -> float:
@@ -77,6 +76,12 @@ class Scene:
     def unloaded(self) -> bool:
         """Whether the load reads about zero."""
         return bool(abs(self.latest[STRESS]) < self._no_load)
+
+    @property
+    def answers(self) -> bool:
+        """Whether a pull has raised a tension."""
+        risen = self.latest[STRESS] - max(self.after[-8:, STRESS].mean(), 0.0)
+        return bool(self.pulled.size and risen > 2 * self.setup.load_noise)
 
     @property
     def limit(self) -> Verdict | None:
@@ -114,7 +119,8 @@ def is_urgent(scene: Scene) -> bool:
     stroke, was = scene.latest[STROKE], scene.before[:, STROKE]
     away = abs(stroke - np.clip(stroke, was.min(), was.max())) > 10 * scene.setup.noise[STROKE]
     runs = scene.opened(STROKE) > 1 if scene.unloaded else away and not scene.cracked
-    return not falling and bool(runs or scene.limit)
+    beyond = (scene.after[-1] < scene.setup.low) | (scene.after[-1] > scene.setup.high)
+    return not falling and bool(runs or beyond[STRAIN:].any())
 
 
 def can_be_pulled(scene: Scene) -> bool:
@@ -194,6 +200,8 @@ def name(scene: Scene) -> Verdict:
     read = [STRESS, STROKE, STRAIN][: 2 + scene.setup.extensometer]
     if not np.isfinite(scene.after[:, read]).all():
         return Verdict.NO_READING
+    if scene.answers and not (scene.mismatch or scene.limit):
+        return Verdict.SOUND
     if scene.unloaded:
         return _without_load(scene)
     # In load control a section that tears opens further than ever, with less load than it bore.
@@ -201,6 +209,4 @@ def name(scene: Scene) -> Verdict:
     opens = scene.opened(STROKE if scene.has_stroke else STRAIN) > 0 < scene.latest[STRESS]
     if opens and (scene.cracked or (weak and scene.limit)) and scene.limit != Verdict.LOAD:
         return Verdict.TEARING
-    answered = scene.pulled.size and 0 < scene.latest[STRESS] < 0.7 * scene.tension
-    otherwise = Verdict.SOUND if answered else Verdict.FOLLOWING
-    return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else otherwise)
+    return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.FOLLOWING)

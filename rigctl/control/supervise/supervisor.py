@@ -31,10 +31,11 @@ class Supervisor(Struct):
     waited: float  # s, since the actuator last moved
     stopped: bool
     largest_stress: float
-    slack: float  # that surprise, at the last reading
+    missing: float  # the surprise of a tension that has gone
     disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
-    place: float  # where the controlled channel should be
+    due: float  # where the controlled channel should be
+    place: float  # and is at least
     owed: float  # the stress that a sound specimen would carry there
     carried: float  # that, when it last had a load
     level: Columns  # the reading since which the load has kept still
@@ -47,18 +48,12 @@ class Supervisor(Struct):
     inputs_beyond: int
 
 
-@inline
-def load_noise(setup: Setup) -> float:
-    """The MPa within which a load has not changed."""
-    return float(2e-5 * setup.stiffness[STRAIN] + 6 * setup.noise[STRESS])
-
-
 @kernel
 def forget(supervisor: Supervisor, reading: Floats, channel: int) -> None:
     """Take a reading that says nothing about the way to it: the first, or one after a long gap."""
     supervisor.time, supervisor.doubts, supervisor.stopped = reading[TIME], 0, False
     supervisor.owed, supervisor.stroke, supervisor.rested = reading[STRESS], reading[STROKE], 0.0
-    supervisor.place = supervisor.low = supervisor.high = reading[channel]
+    supervisor.due = supervisor.place = supervisor.low = supervisor.high = reading[channel]
     for column in range(4):
         supervisor.level[column] = supervisor.before[column] = reading[column]
 
@@ -75,9 +70,14 @@ def beyond_a_limit(setup: Setup, reading: Floats) -> int:
 @inline
 def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: float) -> float:
     """No load where there should be tension, or movement without any."""
-    stress, noise, level = reading[STRESS], load_noise(setup), s.level
+    stress, noise, level = reading[STRESS], setup.load_noise, s.level
     behind = max(place - reading[channel], 0.0)
-    moved, s.place = (place - behind - s.place) * setup.stiffness[channel], place - behind
+    # A machine may be a little ahead of its time.
+    place, s.due = (
+        place - min(behind, abs(place - s.due) * max(setup.lag / setup.period, 1.0)),
+        place,
+    )
+    moved, s.place = (place - s.place) * setup.stiffness[channel], place
     s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
     change = stress - level[STRESS]
     if channel == STRESS:
@@ -94,16 +94,18 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         for column in range(4):
             level[column] = reading[column]
     if not s.unloaded:
+        s.missing = 0.0
         return 0.0
-    early = 0.5 * abs(moved) * (abs(change) > noise and not s.doubts)
+    early = 0.75 * abs(moved) * (abs(change) > noise and not s.doubts)
     notable = _NOTABLE * s.largest_stress + 2 * noise
     missing = (min(s.owed, s.carried) - 3 * abs(stress) - early) / (notable / 2 + noise)
+    if s.doubts and not answers and abs(stress) < notable / 4:  # Only a load can clear that.
+        missing = max(missing, s.missing)
+    s.missing = missing
     if channel == STRESS:
         missing = (s.owed - stress) / notable * (change <= noise)
     elif abs(change) <= noise:
         missing = max(missing, behind * setup.stiffness[channel] / notable)
-    if s.doubts and not answers and abs(stress) < notable / 4:  # Only a load can clear it.
-        missing = max(missing, s.slack * (channel != STRESS))
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
     return max(missing, strained, abs(reading[STROKE] - level[STROKE]) / _MOST_PLAY)
@@ -142,7 +144,7 @@ def _astray(s: Supervisor, setup: Setup, value: float, channel: int) -> float:
     """The following error."""
     allowed = setup.following_error[channel]
     if s.rested > _PATIENCE / 2:  # Lost pressure can unload a resting specimen by less.
-        load = (5 * load_noise(setup) + 0.25 * s.largest_stress) / setup.stiffness[channel]
+        load = (5 * setup.load_noise + 0.25 * s.largest_stress) / setup.stiffness[channel]
         scale = 0.03 * (abs(s.high) + 0.2 * setup.high[channel])
         allowed = min(allowed, load + scale + 15 * setup.noise[channel])
     return float(max(s.low - value, value - s.high) / allowed)
@@ -164,11 +166,11 @@ def supervise(
         max(high, s.high + fading * (high - s.high)),
     )
     s.rested = s.rested + interval / setup.lag if rests else 0.0
-    s.slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
+    slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
     mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
     astray = _astray(s, setup, reading[channel], channel)
     limit, moved = beyond_a_limit(setup, reading), abs(reading[STROKE] - s.stroke)
-    if not limit and max(s.slack, mismatch, astray) <= 1:
+    if not limit and max(slack, mismatch, astray) <= 1:
         s.doubts, s.waited, s.stroke, s.disagreed = 0, 0.0, reading[STROKE], False
         s.stride = min(moved, 3 * s.stride + 8 * setup.noise[STROKE])
         s.largest_stress = max(s.largest_stress, abs(reading[STRESS]))
