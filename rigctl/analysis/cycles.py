@@ -101,6 +101,12 @@ def _take_loop(cycle: Cycle, first: Point, second: Point, start: float, nominal:
     modulus = cycle.modulus_MPa if cycle.modulus_MPa > 0 else nominal
     end = _leaving_stress(second)
     plastic = abs(first.strain - second.strain) - abs(_leaving_stress(first) - end) / modulus
+    if not cycle.peak_stiffness_N_mm > 0:  # A noisy stroke needs the whole of the cycle.
+        stroke = cycle.stroke_max_mm - cycle.stroke_min_mm
+        secant = (cycle.load_max_N - cycle.load_min_N) / stroke if stroke > 0 else math.nan
+        cycle.peak_stiffness_N_mm = (
+            secant if not plastic > 0.05 * abs(first.strain - second.strain) else math.nan
+        )
     cycle.plastic_strain_range = 0.0 if plastic < 0 else plastic
     # Where the loop does not close, some of the work is only stored elastically.
     cycle.energy_MJ_m3 = first.work + second.work - (end**2 - start**2) / (2 * modulus)

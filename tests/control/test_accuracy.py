@@ -42,7 +42,7 @@ def test_every_turning_point_is_within_one_percent_and_on_time(tmp_path, control
     points = run.points()
     assert_exact(points, control)
     assert points["block"].tolist() == [1] * NESTED.size + [2] * NESTED.size
-    assert run.summary.test_time_s == pytest.approx(NESTED.size / frequency, rel=0.05)
+    assert np.ptp(points["time"]) == pytest.approx((NESTED.size - 0.5) / frequency, rel=0.05)
 
 
 @pytest.mark.parametrize("control", ["stress", "neuber"])

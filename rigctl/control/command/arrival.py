@@ -80,7 +80,7 @@ def arrives(
     end, noise = laws.reach(law, path, segment, path.end), setup.noise[law.channel]
     to_go, travel = path.direction * (end - predicted(law)), abs(predicted(law) - law.start)
     arrival.late = to_go if math.isnan(arrival.late) else arrival.late
-    patient = _TOLERANCE * (1 + min(law.clock.waited / (2 * law.servo.lag), 2.0))
+    patient = _TOLERANCE * min(max(law.clock.waited / (2 * law.servo.lag), 1.0), 3.0)
     tolerance = (patient + _leeway(law, setup)) * travel + _TOLERANCE / 4 * law.span + noise
     if is_outer(law, path):
         tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
@@ -120,7 +120,7 @@ def learn(
             short = max(short - peak.corner, 0.0)
         short += heeded * peak.waited_for
         most = 0.0 if peak.held else 0.02 * law.span + peak.overdrive  # More would be cut off.
-        sure = min(max(abs(short) / (4 * setup.noise[law.channel] + 1e-300), 0.25), 1.0)
+        sure = min(max(abs(short) / (4 * setup.noise[law.channel] + 1e-300), 0.15), 1.0)
         change, trim = sure * _LEARNING * min(short, most), law.corrections[law.channel]
         kind.aim += (
             corrections.share_out(trim, direction * change, peak.level, law.span, peak.doubt)

@@ -28,8 +28,9 @@ MOST_UNSEEN = 0.06  # of a move of the outer loop: the branch may bend there
 SETTLING = 4  # lags
 
 _LEAD_IN = 25  # lags to the first level of a step, for each range of it
+_LEAD_OUT = 6  # lags to its last
 _LONGEST_LEAD_IN = 2.0  # s
-_FROM_BELOW = 0.25  # of the overdrive, which a new kind of move goes without
+_FROM_BELOW = 0.1  # of the overdrive, which a new kind of move goes without
 _MOST_HURRY = 0.5  # of a segment's duration
 _QUIET = 1e-3  # of the range, in a lag
 _STUCK = 0.1  # of the range; the wave waits for a machine that lags by more
@@ -161,6 +162,8 @@ def begin(
         if first and segment.rate == 0:
             ranges = max(abs(path.end - path.start) / setup.ranges[path.control], 1.0)
             lead_in = min(_LEAD_IN * setup.lag * ranges, _LONGEST_LEAD_IN)
+        elif last and segment.rate == 0:
+            lead_in = min(_LEAD_OUT * setup.lag, _LONGEST_LEAD_IN)
     clock.programmed = max(clock.programmed, lead_in)
     set_bounds(law, setup, path, segment)
     crest = 1.0 if segment.shape == Shape.LINEAR else math.pi / 2
@@ -174,7 +177,7 @@ def begin(
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)
-        servo.ratio = servo.ratio if channel == STRESS else max(servo.quickest, 1.0)
+        servo.ratio = servo.ratio if channel == STRESS else max(servo.usual, 1.0)
     turn = math.pi * lag / clock.rise
     law.overdrive = turn / math.pi if clock.linear else (math.hypot(1, turn) - 1) / 2
 
@@ -208,13 +211,14 @@ def see_branch(
     outer_loop.see(law.outer, place, stress, own)
     servo = law.servo
     servo.ratio = 1.0
-    if servo.lead_time and not unloading:
+    if servo.lead_time and not (unloading and law.channel == STRESS):
         servos.soften(servo, setup, law.channel, min(slope / setup.stiffness[column], 1.0))
-    # In fast cycles of strain the news of yielding comes too late, so they go by its highest.
-    servo.quickest += (1 - servo.quickest) * setup.period / (64 * law.clock.rise + setup.period)
-    servo.quickest = max(servo.quickest, servo.ratio)
+    # In fast cycles of strain the news of yielding comes too late. They go by its highest at
+    # first, and then by its mean.
+    servo.usual += (servo.ratio - servo.usual) * setup.period / (24 * law.clock.rise + setup.period)
+    servo.usual = servo.usual if law.repeated else max(servo.usual, servo.ratio)
     if law.channel != STRESS and not law.clock.pointed:
-        servo.ratio = servo.quickest
+        servo.ratio = servo.usual
 
 
 @inline
@@ -292,7 +296,9 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     if clock.elapsed + clock.waited < clock.rise * (not path.still) + servo.lag:
         return aim
     # The machine has had its time. What it still lacks, the aim makes up little by little.
-    short = servo.lagging - law.aim if is_outer(law, path) else law.end - predicted(law)
+    short = law.end - predicted(law)
+    if is_outer(law, path):  # That makes up for a machine that is ahead.
+        short = direction * max(direction * servo.lagging, 0.0) - law.aim
     coming = _held_back(law, direction) - direction * (aim - law.crept)
     short -= direction * min(max(direction * short, 0.0), coming)
     rate = min(setup.period / ((2 + max(servo.slowing, 0.0)) * servo.lag), 0.3)

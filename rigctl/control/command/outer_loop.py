@@ -9,7 +9,6 @@ from rigctl.jit import inline
 from rigctl.material.goal import Goal, distance
 from rigctl.structs import Struct
 
-
 _STIFFENING = 0.15  # of the modulus: what a yielding branch may turn to, unseen
 
 

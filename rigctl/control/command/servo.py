@@ -46,7 +46,7 @@ class Servo(Struct):
     # Yielding gives more strain for an actuator's move, and far less load:
     slowing: float  # by how much more drive a move then takes, if the console's tuning is fixed
     ratio: float  # the speed for a drive, against the elastic one
-    quickest: float  # that it has lately been
+    usual: float  # that, over the last cycles
     found: Annotated[Floats, 4]  # by channel: the extra drive that moves took,
     if_fixed: Annotated[Floats, 4]  # and would have taken then
     # The forecast:
@@ -75,7 +75,7 @@ def weigh(servo: Servo, setup: Setup, channel: int, moves: int) -> None:
     servo.trailing = servo.lead_time + (1 - share) * rest
     most = _MOST_INTEGRAL / max(rest, setup.period)
     servo.integral = share * response.integral + (1 - share) * most
-    servo.delay = share * response.delay + (1 - share) * max(setup.lag - setup.period / 2, 0.0)
+    servo.delay = share * response.delay + (1 - share) * (setup.lag - setup.period)
     servo.lag = share * response.lag + (1 - share) * setup.lag
 
 
@@ -84,7 +84,7 @@ def disbelieve(servo: Servo, setup: Setup, channel: int) -> None:
     """Take the model's share away."""
     servo.barred, servo.falls = _BARRED << min(servo.falls, 32), servo.falls + 1
     servo.ratio, servo.slowing, servo.drive, servo.integrated = 1.0, 0.0, 0.0, 0.0
-    servo.origin, servo.lagging, servo.quickest = servo.origin - servo.lagging, 0.0, 1.0
+    servo.origin, servo.lagging, servo.usual = servo.origin - servo.lagging, 0.0, 1.0
     weigh(servo, setup, channel, 0)
 
 

@@ -125,6 +125,7 @@ class Player:
         stream.observe(spare._loop, sample)
         stream.channel_for(spare.core, 0)
         spare.close()
+        spare.unload()
         follow(np.zeros(1), np.ones(5), 1)
 
     def adopt(self, frames: Sequence[Frame], sample: Floats, *, new: bool) -> None:

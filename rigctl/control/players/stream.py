@@ -133,9 +133,10 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
     setup, law, tips, tangent = core.setup, core.law, core.tips, core.tangent
     seen = answered - min(law.servo.delay, setup.lag) / setup.period >= core.turned_at - 1
     resting = core.place.holding or core.path.still or not law.clock.begun
-    # On the way to zero load and through it, play or a crack that closes would pass for yielding.
+    # Play in the grips would pass for yielding, and so would a crack until it closes.
     direction = core.path.direction
-    crossing = core.supervisor.unloaded or direction * reading[STRESS] < 0
+    crossing = law.channel == STRESS and core.supervisor.unloaded
+    crossing |= direction < 0 < reading[STRESS] and laws.is_outer(law, core.path)
     if resting or crossing or not seen or tips.tip.readings == 0 or direction != tangent.direction:
         tangents.restart(tangent, setup, reading, direction)
     else:

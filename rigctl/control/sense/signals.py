@@ -59,13 +59,16 @@ def _off(signals: Signals, setup: Setup, reading: Floats, column: int) -> float:
 
 
 @inline
+def _usual(signals: Signals, setup: Setup, column: int) -> float:
+    bend, change = abs(signals.bend[column]), abs(signals.change[column])
+    return float(_SURPRISE * setup.sample_noise[column] + 2 * bend + 0.25 * change)
+
+
+@inline
 def _surprise(signals: Signals, setup: Setup, reading: Floats, column: int) -> float:
     """How far a reading is from its signal's course; 0 if that is nothing unusual."""
-    change, off = signals.change[column], abs(_off(signals, setup, reading, column))
-    usual = (
-        _SURPRISE * setup.sample_noise[column] + 2 * abs(signals.bend[column]) + 0.25 * abs(change)
-    )
-    return float(off if off > usual else 0.0)
+    off = abs(_off(signals, setup, reading, column))
+    return off if off > _usual(signals, setup, column) else 0.0
 
 
 @inline
@@ -109,7 +112,7 @@ def _bursts_on(signals: Signals, setup: Setup) -> bool:
     for column in range(1, 4):
         size = _surprise(signals, setup, first, column)
         off = abs(_off(signals, setup, latest, column))
-        surprised += int(size > 0)
+        surprised += int(size > 0 or off > (count + 1) * _usual(signals, setup, column))
         lasts |= off > 0.15 * size and off < 1.3 * size
     return surprised == 1 and lasts and not _is_gone(signals, setup)
 

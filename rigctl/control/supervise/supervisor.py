@@ -20,7 +20,7 @@ _MOST_PLAY = 1.0  # mm in the grips
 _SOFTEST = 0.03  # of the modulus: the slope of a sound specimen at zero load
 _STIFFEST = 3.0  # times the modulus
 _LOOSEST = 15.0  # times the elastic stroke, with a crack outside the gauge length
-_PATIENCE = 40  # lags, in which a servo crosses play or a yield plateau
+_PATIENCE = 32  # lags, in which a servo crosses play or a yield plateau
 
 
 class Supervisor(Struct):
@@ -104,7 +104,7 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     s.missing = missing
     if channel == STRESS:
         missing = (s.owed - stress) / notable * (change <= noise)
-    elif abs(change) <= noise:
+    elif abs(change) <= noise or (s.doubts and change < 0):
         missing = max(missing, behind * setup.stiffness[channel] / notable)
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
@@ -183,7 +183,7 @@ def supervise(
         if moved > 10 * setup.noise[STROKE] + 0.01:
             s.stroke, s.waited = reading[STROKE], 0.0
         ran_out = abs(reading[STROKE] - s.level[STROKE]) > _MOST_PLAY
-        return ran_out or s.waited > max(0.25, _PATIENCE * setup.lag)
+        return ran_out or s.waited > max(0.15, _PATIENCE * setup.lag)
     return limit == STRESS or (s.doubts > 1 and (limit > 0 or s.waited > setup.lag / 2))
 
 
