@@ -9,7 +9,7 @@ from rigctl.analysis import failure
 from rigctl.arrays import State
 from rigctl.control.command.guard import WORDS
 from rigctl.control.console import Console
-from rigctl.control.players.examination import examine
+from rigctl.control.players.examination import examine, name_afterwards
 from rigctl.control.players.player import Player
 from rigctl.control.players.stream import Need
 from rigctl.control.startup import Start, StartListener
@@ -178,6 +178,8 @@ class Controller:
         elif signal == Verdict.SURPRISE:
             await self._act_on(await examine(self._player, self._rig))
         elif signal in ENDINGS:
+            if signal == Verdict.NOT_REACHED:  # Halves that have parted reach no load.
+                signal = name_afterwards(self._player, Verdict.NOT_REACHED)
             outcome, cause = ENDINGS[Verdict(signal)]
             self._player.over |= outcome == Outcome.FAILED
             self._separated = outcome == Outcome.FAILED or signal == Verdict.UNDECIDED

@@ -19,7 +19,8 @@ from rigctl.rows import POINT, Outcome, Summary
 LEVEL, CYCLES = 0.005, 12
 DONE = {"outcome": Outcome.COMPLETED}
 TRIPPED = {"outcome": Outcome.TRIPPED}
-BROKEN = {"outcome": Outcome.FAILED, "cause": "it separated", "observed_blocks": 4.5}
+BROKEN = {"outcome": Outcome.FAILED, "cause": "it separated", "blocks": 4.5}
+ASKED = TRIPPED | {"cause": "see annotate", "blocks": 4.5}
 
 
 def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True):
@@ -37,7 +38,9 @@ def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True):
     else:
         witness.engage(Channel.LOAD)
         witness.advance(np.full(50, 0 if unloads else np.nan))
-    trial = Trial(witness, Summary(simulated=True, **ending), np.zeros(2 * CYCLES, POINT), [])
+    points = np.zeros(2 * CYCLES, POINT)
+    points["time"] = 0.125 + 0.25 * np.arange(points.size)
+    trial = Trial(witness, Summary(simulated=True, **ending), points, [], 0, 0)
     return set(dict(judge(drawn, trial)))
 
 
@@ -51,14 +54,16 @@ def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True):
         (Fault.NONE, TRIPPED, {}, {Miss.FALSE_TRIP}),
         (Fault.NONE, BROKEN, {}, {Miss.FALSE_FAILURE}),
         (Fault.SNAP, BROKEN, {}, set()),
-        (Fault.SNAP, BROKEN | {"observed_blocks": 7.0}, {}, {Miss.NO_LIFE}),
+        (Fault.SNAP, BROKEN | {"blocks": 7.0}, {}, {Miss.NO_LIFE}),
+        (Fault.SNAP, ASKED, {}, {Miss.QUESTION}),
+        (Fault.SNAP, ASKED | {"blocks": 7.0}, {}, {Miss.NO_LIFE}),
         (Fault.SNAP, TRIPPED, {}, {Miss.NO_LIFE}),
         (Fault.SNAP, BROKEN, {"heeds": False}, {Miss.PRESSED}),
         (Fault.DEAD, TRIPPED, {}, set()),
         (Fault.DEAD, BROKEN, {}, {Miss.FALSE_FAILURE}),
         (Fault.DEAD, TRIPPED, {"heeds": False}, set()),  # The servo runs away, not the commands.
         (Fault.STRAIN_CABLE, DONE, {"heeds": False}, {Miss.UNNOTICED}),
-        (Fault.STRAIN_CABLE, TRIPPED, {"heeds": False, "after": 1.1}, {Miss.OVERLOAD}),
+        (Fault.STRAIN_CABLE, TRIPPED, {"heeds": False, "after": 1.1}, {Miss.FAULT_OVERLOAD}),
     ],
 )
 def test_each_miss_is_found_and_no_other(fault, ending, keys, expected):

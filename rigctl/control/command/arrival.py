@@ -64,7 +64,7 @@ def _leeway(law: Law, setup: Setup) -> float:
     """A wait would upset equal, fast cycles more than a peak that is short until it is learned."""
     coarse = min(_FEW_COMMANDS * setup.period / law.clock.duration, 1.0)
     learned = 2 * law.overdrive + (0.0 if law.clock.linear else min(8 * law.overdrive, 0.8))
-    return coarse**2 * law.overdrive * (0.1 + learned * law.repeated)
+    return coarse**2 * law.overdrive * (0.1 + learned) * law.repeated
 
 
 @kernel
@@ -101,7 +101,8 @@ def arrives(
     if law.clock.waited:
         crept = path.direction * law.crept - max(law.kinds.rows[law.kind].aim, 0.0)
         peak.waited_for += max(crept, 0.0)
-    peak.doubt = 0.3 * max(peak.overdrive, law.lagged, peak.led, 0.005 * law.span)
+    brisk = travel * setup.lag / (2 * law.clock.rise)
+    peak.doubt = 0.3 * max(brisk, peak.overdrive, law.lagged, peak.led, 0.005 * law.span)
     return True
 
 

@@ -210,7 +210,7 @@ def see_branch(
     own = slope if column == law.channel else setup.stiffness[law.channel]
     outer_loop.see(law.outer, place, stress, own)
     servo = law.servo
-    servo.ratio = 1.0
+    before, servo.ratio = servo.ratio, 1.0
     if servo.lead_time and not (unloading and law.channel == STRESS):
         servos.soften(servo, setup, law.channel, min(slope / setup.stiffness[column], 1.0))
     # In fast cycles of strain the news of yielding comes too late. They go by its highest at
@@ -219,6 +219,10 @@ def see_branch(
     servo.usual = servo.usual if law.repeated else max(servo.usual, servo.ratio)
     if law.channel != STRESS and not law.clock.pointed:
         servo.ratio = servo.usual
+    elif law.channel != STRESS:  # A jump of the drive would be one of the strain rate.
+        servo.ratio = before + (servo.ratio - before) * setup.period / (
+            0.1 * law.clock.rise + setup.period
+        )
 
 
 @inline
@@ -300,7 +304,7 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     if is_outer(law, path):  # That makes up for a machine that is ahead.
         short = direction * max(direction * servo.lagging, 0.0) - law.aim
     coming = _held_back(law, direction) - direction * (aim - law.crept)
-    short -= direction * min(max(direction * short, 0.0), coming)
+    short -= direction * min(max(direction * short, 0.0), 2 * coming)
     rate = min(setup.period / ((2 + max(servo.slowing, 0.0)) * servo.lag), 0.3)
     most = corrections.MOST_TRIM * max(law.span, abs(law.end), 0.05 * setup.high[law.channel])
     before, law.crept = law.crept, min(max(law.crept + rate * short, -most), most)

@@ -67,11 +67,11 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
     swing = 0.5 * scene.tension * per_stress
     count = max(_PULL_TIME * lag, math.ceil(4 * swing / (setup.rate[channel] * setup.period)))
     wave = (1 - np.cos(np.linspace(0, math.tau, count, endpoint=False))) / 2
-    for cycle in range(_MOST_PULLS):
+    for cycle in range(_MOST_PULLS if scene.has_stroke and setup.extensometer else 1):
         levels = top - swing * wave if cycle else rest + (top - rest) * wave[: count // 2]
         for part in np.array_split(levels, math.ceil(levels.size / lag)):
             rows = np.concatenate([scene.pulled, await _send(player, rig, part)])
-            scene.pulled = rows if cycle else rows[-lag:]
+            scene.pulled = rows if cycle else rows[-min(lag, 8) :]
             if scene.answers or not scene.unloaded or scene.opened(STROKE) > 1:
                 return
         if cycle and causes.by_the_pull(scene):
@@ -87,12 +87,14 @@ async def examine(player: Player, rig: Rig) -> Verdict:
         while scene.after[-1, TIME] < end and not causes.is_urgent(scene):
             rows = await _send(player, rig, np.full(max(lag // 4, 1), player.core.law.command))
             scene.after = np.concatenate([scene.after, rows])
-        if (
-            setup.streamed
-            and scene.tension > 20 * setup.noise[STRESS]
-            and causes.can_be_pulled(scene)
-        ):
+        if setup.streamed and causes.can_be_pulled(scene):
             await _pull(player, rig, scene, lag)
     if not (verdict := causes.name(scene)):
         player.stand(player.sample, player.channel, player.command)
     return verdict
+
+
+def name_afterwards(player: Player, otherwise: Verdict) -> Verdict:
+    """A fracture, if the readings so far show one, or else the verdict that has fallen."""
+    verdict = causes.name(_scene(player))
+    return verdict if verdict in (Verdict.SEPARATION, Verdict.SEPARATION_OUTSIDE) else otherwise

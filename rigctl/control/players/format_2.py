@@ -9,7 +9,7 @@ from rigctl.control.supervise import supervisor as supervising
 def migrate(core: Core, saved: Rows) -> None:
     """Complete a Core that has been loaded by field name."""
     if "guard" not in (saved.dtype["law"].names or ()):
-        channel = int(core.law.channel)
+        channel, core.law.servo.ratio = int(core.law.channel), 1.0
         core.supervisor.largest_stress = saved["supervisor"]["slack"]["largest_stress"][0]
         supervising.forget(core.supervisor, core.trusted.copy(), channel)
         servos.weigh(core.law.servo, core.setup, channel, 0)

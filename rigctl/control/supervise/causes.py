@@ -97,7 +97,8 @@ class Scene:
         sign = -1.0 if column == STROKE and self.elastic_stroke < 0 else 1.0
         time, noise = self.before[:, TIME], np.nan_to_num(self.setup.noise[column], posinf=0)
         # A filtered load shows a fracture only some time after the opening has begun.
-        was = sign * self.before[time <= max(time[-1] - 6 * self.setup.lag, time[0]), column]
+        loaded = time[np.abs(self.before[:, STRESS]) >= self._no_load].max(initial=time[0])
+        was = sign * self.before[time <= max(loaded - 6 * self.setup.lag, time[0]), column]
         beyond = sign * self.latest[column] - was.max()
         return float(np.nan_to_num(beyond / (np.ptp(was) / 2 + 10 * noise + 1e-9)))
 
@@ -124,9 +125,9 @@ def is_urgent(scene: Scene) -> bool:
 
 
 def can_be_pulled(scene: Scene) -> bool:
-    """Whether a pull could tell a fracture from a lost load signal, and would be harmless."""
-    readable = scene.has_stroke and scene.setup.extensometer and not _left_compression(scene)
-    return readable and scene.unloaded and scene.follows and not is_urgent(scene)
+    """Whether a pull could tell anything, and would be harmless."""
+    still = scene.unloaded and scene.follows and not is_urgent(scene)
+    return still and scene.tension > 2 * scene.setup.load_noise and not _left_compression(scene)
 
 
 def _left_compression(scene: Scene) -> bool:
@@ -137,7 +138,7 @@ def _left_compression(scene: Scene) -> bool:
 def by_the_pull(scene: Scene) -> Verdict | None:
     """Loose halves take the stroke for themselves. None until that is sure, or the contrary."""
     time, strain, _, stroke = scene.pulled.T
-    if time.size < 16:
+    if time.size < 16 or not (scene.has_stroke and scene.setup.extensometer):
         return None
     length, sound = scene.setup.gauge_length, abs(scene.elastic_stroke)
     if strain.std() * sound < 0.2 * stroke.std() and scene.channel == STROKE:

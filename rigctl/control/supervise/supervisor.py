@@ -35,12 +35,14 @@ class Supervisor(Struct):
     disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
     due: float  # where the controlled channel should be
-    place: float  # and is at least
+    place: float  # and has surely come to
     owed: float  # the stress that a sound specimen would carry there
     carried: float  # that, when it last had a load
     level: Columns  # the reading since which the load has kept still
     before: Columns  # the one that the signals' changes are counted from
     stroke: float  # at the last reading, or in a wait when it last moved
+    reach: float  # the most stroke for each unit of strain since then
+    stalled: bool  # whether the strain was then behind its time, towards the load
     stride: float  # its change before that
     low: float  # the band in which the controlled channel has lately been expected
     high: float
@@ -53,6 +55,7 @@ def forget(supervisor: Supervisor, reading: Floats, channel: int) -> None:
     """Take a reading that says nothing about the way to it: the first, or one after a long gap."""
     supervisor.time, supervisor.doubts, supervisor.stopped = reading[TIME], 0, False
     supervisor.owed, supervisor.stroke, supervisor.rested = reading[STRESS], reading[STROKE], 0.0
+    supervisor.reach = 1e9
     supervisor.due = supervisor.place = supervisor.low = supervisor.high = reading[channel]
     for column in range(4):
         supervisor.level[column] = supervisor.before[column] = reading[column]
@@ -72,11 +75,9 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     """No load where there should be tension, or movement without any."""
     stress, noise, level = reading[STRESS], setup.load_noise, s.level
     behind = max(place - reading[channel], 0.0)
-    # A machine may be a little ahead of its time.
-    place, s.due = (
-        place - min(behind, abs(place - s.due) * max(setup.lag / setup.period, 1.0)),
-        place,
-    )
+    # The machine may be late on its way down, or a little early.
+    soonest = place - abs(place - s.due) * max(setup.lag / setup.period, 1.0)
+    place, s.due = min(max(reading[channel], soonest), max(place, s.place)), place
     moved, s.place = (place - s.place) * setup.stiffness[channel], place
     s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
     change = stress - level[STRESS]
@@ -122,18 +123,27 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
     sheds = loaded * held < 0 and abs(loaded) < abs(held) + notable
     elastic = _STIFFEST * modulus * max(strained if loaded > 0 else -strained, 0.0)
     surprise = abs(loaded) / max(elastic, notable + 0.4 * s.largest_stress * sheds)
+    loosest = _LOOSEST * modulus / setup.stiffness[STROKE]
+    against = -strained if held > 0 else strained
     if abs(held) > notable and loaded / held > -0.2:
         unloading = (s.largest_stress / 2 + notable) / modulus if setup.streamed else math.inf
-        surprise = max(surprise, (-strained if held > 0 else strained) / min(allowed, unloading))
-        # Strain control hides a slip. But at its highest load a steel may yield outside the gauge.
+        surprise = max(surprise, against / min(allowed, unloading))
+        # Strain control hides a slip. A steel that yields outside the gauge length stalls it.
+        if s.stalled and abs(held) > 0.85 * s.largest_stress and against * modulus < notable:
+            before[STROKE] += reading[STROKE] - s.stroke
         opened = reading[STROKE] - before[STROKE]
-        if channel == STRAIN and (abs(held) < 0.85 * s.largest_stress or opened * held < 0):
-            stroke = setup.gauge_length * (allowed + _STIFFEST * abs(strained)) + 2 * s.stride
-            stroke += 8 * setup.noise[STROKE] + _LOOSEST * abs(loaded) / setup.stiffness[STROKE]
+        if channel == STRAIN:
+            # Along a branch the stroke for a strain does not grow. Back from a tip, it may.
+            stroke = setup.gauge_length * allowed + s.stride + 8 * setup.noise[STROKE]
+            back = loosest * (abs(strained) + abs(loaded) / modulus)
+            stroke += s.reach * max(-against, 0.0) if opened * held > 0 else back
             surprise = max(surprise, abs(opened) / stroke)
     stale = reading[TIME] - before[TIME] > (6 * setup.lag if sheds else 1.0)
     steady = abs(reading[STROKE] - s.stroke) <= 3 * s.stride + 8 * setup.noise[STROKE]
     if surprise <= 1 and steady and (stale or abs(strained) * modulus * _STIFFEST > notable):
+        onward = against < 0 and abs(held) > notable / 3 and not stale
+        reach = 2 * abs((reading[STROKE] - before[STROKE]) / strained) if onward else loosest
+        s.reach = max(reach, _STIFFEST * setup.gauge_length)
         for column in range(4):
             before[column] = reading[column]
     return float(surprise)
@@ -166,8 +176,11 @@ def supervise(
         max(high, s.high + fading * (high - s.high)),
     )
     s.rested = s.rested + interval / setup.lag if rests else 0.0
+    due = s.due
     slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
     mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
+    behind = (s.due - reading[channel]) * (1.0 if reading[STRESS] > 0 else -1.0)
+    s.stalled = behind > abs(s.due - due) + 4 * setup.noise[channel]
     astray = _astray(s, setup, reading[channel], channel)
     limit, moved = beyond_a_limit(setup, reading), abs(reading[STROKE] - s.stroke)
     if not limit and max(slack, mismatch, astray) <= 1:
