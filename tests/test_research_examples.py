@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import rigctl
+
+UNITS = ("stress", "_MPa"), ("strain", "")
 PAGE = (Path(__file__).parents[1] / "docs" / "research.md").read_text("utf-8")
 
 
@@ -51,3 +54,21 @@ def test_the_pictures_are_taken_at_the_peak(capsys):
     found = np.array(re.findall(r"cycle (\d+): (\d+) N", capsys.readouterr().out), float)
     assert found[:, 0].tolist() == [1000, 2000, 3000]
     assert found[:, 1] == pytest.approx(8000, rel=0.005)
+
+
+def test_plastic_strain_is_held_as_the_steel_softens(cli):
+    Path("p.toml").write_text(example("Plastic-strain control"))
+    assert cli("run", "p.toml", "--out", "run", "--json").json["outcome"] == "completed"
+    run = rigctl.open_run("run")
+    cycles = run.cycles()
+    stress, strain = (cycles[f"{n}_max{u}"] - cycles[f"{n}_min{u}"] for n, u in UNITS)
+    assert strain - stress / run.summary.modulus == pytest.approx(0.002, rel=0.02)
+    assert stress[-1] < 0.97 * stress[0]
+    assert cli("report", "run", "--out", "r.html").status == 0
+    assert cli("check", "p.toml", "--plot", "p.png").status == 0
+
+
+def test_the_timed_history_keeps_its_dwell_and_its_length():
+    cycles = executed("A history with its own timing")["run"].cycles()
+    assert cycles["peak_dwell_s"][:3] == pytest.approx(10)
+    assert cycles["time_s"][:3] == pytest.approx([13.5, 28.5, 43.5], abs=0.05)

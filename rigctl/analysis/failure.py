@@ -119,7 +119,8 @@ def _level(point: Point) -> float:
     """That was reached, in the unit of the control."""
     if point.control == Control.STRESS:
         return point.stress
-    if point.control == Control.NEUBER and not math.isnan(point.target + point.error):
+    derived = point.control == Control.NEUBER or point.control == Control.PLASTIC_STRAIN
+    if derived and not math.isnan(point.target + point.error):
         return point.target + point.error
     return point.stroke if point.control == Control.STROKE else point.strain
 

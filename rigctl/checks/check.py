@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rigctl.checks.demands import Demand, Span, demands_of
 from rigctl.checks.equipment import equipment_problems, equipment_warnings
+from rigctl.checks.timing import fastest_place, timing_warnings
 from rigctl.checks.warnings import limit_warnings, pace_warnings, step_warnings
 from rigctl.control.envelope import limits_for
 from rigctl.control.loops import FEWEST_AT_THE_ENDS, span_for
@@ -110,6 +111,7 @@ def check(
             for warning in (
                 *step_warnings(step, demand, program, rig, limits),
                 *(pace_warnings(step, demand, rig) if paced else ()),
+                *(timing_warnings(step, rig) if paced else ()),
             )
         )
     problems = [f"{program.source}: {problem}" for problem in problems]
@@ -159,6 +161,11 @@ def _pace_problems(step: Step, demand: Demand, rig: Capabilities) -> Iterator[st
         return
     if step.pulls:
         yield f"the rate is {excess:.3g} times too high for {reason}"
+    elif place := fastest_place(step):
+        yield (
+            f"the history is {excess:.3g} times too fast for {reason}, and {place}; stretch its "
+            "times, or flatten its small cycles with omit"
+        )
     else:
         highest = demand.frequency / excess
         digit = 10 ** (math.floor(math.log10(highest)) - 2)
@@ -189,6 +196,7 @@ def _warnings(
             "this rig has no watchdog: if this computer or its link dies, the machine keeps its "
             "last command, and only the limits set on its console protect it"
         )
+    yield from program.warnings
     yield from rig.cautions
     yield from limit_warnings(program, rig, limits)
     existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())

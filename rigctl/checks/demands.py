@@ -7,6 +7,7 @@ import numpy as np
 from rigctl.arrays import Floats, Rows
 from rigctl.checks.overstress import OverstressResponse
 from rigctl.prediction.response import ExpectedResponse
+from rigctl.program.bends import crests
 from rigctl.program.program import Program
 from rigctl.program.wave import Control, Shape, durations, end_levels
 from rigctl.rigs.protocol import Capabilities, Channel
@@ -79,6 +80,7 @@ class _Walk:
         self._response = ExpectedResponse(material, transients=transients)
         self._overstress = material and OverstressResponse(material, transients=transients)
         self._strength = (program.material and program.material.ultimate_strength) or np.inf
+        self._modulus = material.modulus if material else np.inf
         self._measures_strain = rig.extensometer and program.specimen.gauge_length is not None
         self._control = Control.STRESS
         self._level = self._strain = self._load = self._stroke = 0.0
@@ -89,6 +91,7 @@ class _Walk:
         control, section = Control(segments["control"][0]), self._specimen.section
         if control != self._control:
             known = {Control.STRAIN: self._strain, Control.STROKE: self._stroke}
+            known[Control.PLASTIC_STRAIN] = self._strain - self._load / section / self._modulus
             self._control, self._level = control, known.get(control, self._load / section)
         levels = end_levels(segments, self._level)
         strain, stress = self._response.follow(segments)
@@ -124,7 +127,7 @@ class _Walk:
         paced[0] &= not self.entering
         self.entering = False
         if paced.any():
-            crest = np.where(segments["shape"] == Shape.SINE, np.pi / 2, 1.0)
+            crest = crests(segments)
             speed = np.divide(crest, duration, out=np.zeros_like(crest), where=paced)
             if control == Control.STROKE:
                 demand.stroke_rate = _most(demand.stroke_rate, stroke_step * speed)

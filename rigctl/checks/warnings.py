@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from rigctl.checks.demands import Demand
 from rigctl.program.program import Program
 from rigctl.program.rules import ModulusCheck
@@ -30,6 +32,10 @@ def step_warnings(
         if room < _OVERSHOOT * (span.high - span.low) + 4 * noise:
             name = channel.name.lower()
             yield f"the {name} comes so near its limit that noise or a small overshoot will trip"
+    if (plastic := step.block.levels(Control.PLASTIC_STRAIN)).size:
+        yield from _plastic_warnings(
+            float(np.ptp(np.append(plastic, 0.0))), step, demand, program, rig
+        )
     if step.counted and any(pause.at == "zero" for pause in program.pause):
         levels = step.block.levels()
         if step.block.cycles and levels.min() * levels.max() > 0:
@@ -45,6 +51,26 @@ def pace_warnings(step: Step, demand: Demand, rig: Capabilities) -> Iterator[str
         yield (
             f"a cycle has only {commands:.2g} commands, so peaks may miss their levels by several "
             "percent of the range; a dry run shows how far"
+        )
+
+
+def _plastic_warnings(
+    span: float, step: Step, demand: Demand, program: Program, rig: Capabilities
+) -> Iterator[str]:
+    assert program.material is not None
+    load, stiffness = (
+        demand.spans[Channel.LOAD],
+        program.material.modulus * program.specimen.section,
+    )
+    before = program.steps[: program.steps.index(step)]
+    if span < _CLEAR * math.hypot(rig.strain_noise, rig.load_noise / stiffness):
+        yield "the plastic strain is hardly clear of the noise, so its peaks will scatter"
+    elif span < (elastic := (load.high - load.low) / stiffness) and not any(
+        isinstance(earlier.rule, ModulusCheck) for earlier in before
+    ):
+        yield (
+            f"each 1 % by which the material's modulus is wrong changes the plastic strain range "
+            f"by {elastic / span:.2g} %; begin with a modulus check"
         )
 
 

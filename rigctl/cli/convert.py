@@ -54,7 +54,7 @@ def convert(
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     if drive.modelled:
-        note("warning: a file cannot do Neuber control; it has the strains that the model expects")
+        note("warning: a file cannot do this control; it has the strains that the model expects")
     if drive.dwells and out.suffix.lower() in _PEAKS:
         note("warning: a list of peaks has no dwells; an RPC III file (.drv) keeps them")
     if as_json:

@@ -32,7 +32,7 @@ from rigctl.control.supervise.supervisor import Supervisor
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.control.turning_point import Target
 from rigctl.jit import inline, kernel
-from rigctl.program.wave import Control, Segment, Shape
+from rigctl.program.wave import Segment, Shape
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
 from rigctl.structs import Struct
 
@@ -232,7 +232,7 @@ def end_segment(core: Core, output: Output, segment: Segment, seconds: float) ->
         turning_point.aim(target, path, segment, level_per_excess)
         target.step, target.block = place.step, place.position // place.block_size + 1
         target.range = core.setup.ranges[path.control]
-    elif path.control != target.control or path.control == Control.NEUBER:
+    elif path.control != target.control or paths.is_derived(path.control):
         target.range = 0.0  # Creep in such a dwell carries the tip on, and is no overshoot.
     place.position += 1
     _trace(core, output, 0.0)

@@ -42,6 +42,7 @@ class IdealResponse:
         self._model = Sliders.new()
         curve = material.modulus, material.cyclic.K, material.cyclic.n
         self._path = Path.new(curve=curve, control=NO_CONTROL, length=length, compliance=compliance)
+        self._path.modulus = material.modulus
         models.set_up(self._model, material, transients=transients)
 
     def follow(self, segments: Rows) -> tuple[Floats, Floats]:

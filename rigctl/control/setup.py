@@ -7,6 +7,7 @@ mm, each counted from the new, unloaded specimen. Arrays of four go by the same 
 from typing import Annotated
 
 from rigctl.arrays import Floats
+from rigctl.program.wave import Control
 from rigctl.rigs.protocol import LOAD, MOST_INPUTS
 from rigctl.structs import Many, Struct
 
@@ -59,7 +60,7 @@ class Setup(Struct):
     most_hum: Columns
     # Limits:
     tolerance: float  # of an overshoot, as a share of the range
-    ranges: Columns  # of the present step's levels, by Control
+    ranges: Annotated[Floats, len(Control)]  # of the present step's levels, by Control
     low: Columns
     high: Columns
     rate: Columns

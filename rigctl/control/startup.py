@@ -8,6 +8,7 @@ import numpy as np
 from rigctl.arrays import Floats, Rows, State, load_struct, save_struct, unnest
 from rigctl.control import core as cores
 from rigctl.control.command.guard import WORDS
+from rigctl.control.command.path import is_derived
 from rigctl.control.identify.frame import Frame
 from rigctl.control.identify.noise import without_hum
 from rigctl.control.identify.probe import probe
@@ -22,6 +23,7 @@ from rigctl.program.wave import Control, Shape
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME, Channel, Restorable, Rig
 from rigctl.rows import POINT, unmeasured
 
+_YIELDING = 1e7  # MPa for each unit of plastic strain: any of it takes the yield strength
 _TARE_TIME = 0.06  # s
 _CHANNELS = {Control.STRESS: Channel.LOAD, Control.STROKE: Channel.STROKE}
 
@@ -85,7 +87,7 @@ class Start:
     def _way_back(self) -> tuple[Control, float]:
         """To where the specimen was left, but never outside the segment that was being played."""
         left, path = self._player.core.trusted, self._player.core.path
-        control = Control.STRAIN if path.control == Control.NEUBER else path.control
+        control = Control.STRAIN if is_derived(int(path.control)) else path.control
         if control not in list(Control) or self._channel_for(Control(control)) == Channel.LOAD:
             control = Control.STRESS
         column = _CHANNELS.get(Control(control), STRAIN)
@@ -156,7 +158,7 @@ class Start:
         for step in self._player.program.steps:
             for segments in step.block.arrays():
                 moves = segments[segments["shape"] != Shape.HOLD]
-                per_level = np.array([stiffness[STRAIN], 1, 1, stiffness[STROKE] / 2])
+                per_level = np.array([stiffness[STRAIN], 1, 1, stiffness[STROKE] / 2, _YIELDING])
                 stress = moves["level"] * per_level[moves["control"]] * moves["notch"]["kf"]
                 peak = np.abs(stress).max(initial=peak)
         return float(peak) or math.inf

@@ -52,7 +52,7 @@ def write(point: Point, tips: Tips, target: Target, setup: Setup, work_before: f
     point.stroke = tip.furthest[STROKE] if setup.has_stroke else math.nan
     point.step, point.block, point.control = target.step, target.block, target.control
     point.target = target.level
-    if target.control == Control.NEUBER:
+    if paths.is_derived(target.control):
         goal = Goal(g[0], g[1], g[2], g[3], g[4], g[5], g[6])
         point.error = excess(goal, tip.furthest[STRAIN], stress) * target.level_per_excess
     else:

@@ -7,8 +7,9 @@ import numpy as np
 from rigctl.arrays import Floats, Rows
 from rigctl.errors import InputError
 from rigctl.prediction.response import ExpectedResponse
+from rigctl.program.bends import offsets
 from rigctl.program.program import Program
-from rigctl.program.wave import Control, Shape, durations, end_levels
+from rigctl.program.wave import SEGMENT, Control, Shape, durations, end_levels
 
 _MOST_VALUES = 5 * 10**7
 _SAMPLES_PER_SEGMENT = 32
@@ -22,9 +23,14 @@ class Drive:
     unit: str
     levels: Floats
     durations: Floats
-    shapes: Rows
+    segments: Rows
     modelled: bool
-    """Whether these are the strains that Neuber control is expected to need."""
+    """Whether these are the strains that Neuber or plastic-strain control is expected to need."""
+
+    @property
+    def shapes(self) -> Rows:
+        """Of the way to each level."""
+        return self.segments["shape"]
 
     @property
     def dwells(self) -> bool:
@@ -54,14 +60,14 @@ def block_drive(program: Program, step: int | None) -> Drive:
     times = durations(segments, np.diff(levels, prepend=0))
     if controls[0] == Control.STRESS:
         load = levels * program.specimen.section / 1e3
-        return Drive("Load", "kN", load, times, segments["shape"], False)
+        return Drive("Load", "kN", load, times, segments, False)
     if controls[0] == Control.STROKE:
-        return Drive("Stroke", "mm", levels, times, segments["shape"], False)
-    if modelled := bool(controls[0] == Control.NEUBER):
+        return Drive("Stroke", "mm", levels, times, segments, False)
+    if modelled := bool(controls[0] != Control.STRAIN):
         response = ExpectedResponse(program.material)
         response.follow(segments)  # The second pass is the one that repeats.
         levels = response.follow(segments)[0]
-    return Drive("Strain", "mm/mm", levels, times, segments["shape"], modelled)
+    return Drive("Strain", "mm/mm", levels, times, segments, modelled)
 
 
 def peak_list(drive: Drive) -> str:
@@ -79,8 +85,9 @@ def sampled(drive: Drive, rate: float | None) -> tuple[Floats, float]:
         raise InputError(f"the file would have {counts.sum():,.0f} samples; lower --rate")
     segment = np.repeat(np.arange(counts.size), counts.astype(int))
     share = (np.arange(segment.size) + 1 - (np.cumsum(counts) - counts)[segment]) / counts[segment]
+    bent = offsets(np.append(drive.segments, np.zeros(1, SEGMENT)), segment, share)
     shape = np.append(drive.shapes, Shape.SINE)[segment]
     share = np.where(shape == Shape.SINE, (1 - np.cos(np.pi * share)) / 2, share)
-    share = np.where(shape == Shape.SQUARE, 1.0, share)
+    share = np.where(shape == Shape.SQUARE, 1.0, share + bent)
     levels = np.concatenate([[0.0], drive.levels, [0.0]])
     return np.append(0.0, levels[segment] + share * np.diff(levels)[segment]), rate

@@ -1,8 +1,9 @@
 """Where a reversal ends, as a curve in the stress-strain plane.
 
-Strain control ends on a vertical line, stress control on a horizontal one and Neuber control on a
-hyperbola. With x and y the strain and stress travelled from an origin, all of them, and the other
-notch rules, are  a x y + b x + c y = d.  So the model and the controller solve one equation.
+Strain control ends on a vertical line, stress control on a horizontal one, plastic-strain control
+on one of elastic slope, and Neuber control on a hyperbola. With x and y the strain and stress
+travelled from an origin, all of them, and the other notch rules, are  a x y + b x + c y = d.  So
+the model and the controller solve one equation.
 """
 
 import math
@@ -63,6 +64,12 @@ def stress_goal(direction: float, stress: float) -> Goal:
 
 
 @inline
+def plastic_goal(direction: float, strain: float, modulus: float) -> Goal:
+    """Stop at a plastic strain."""
+    return Goal(direction, strain, 0.0, 0.0, 1.0, -1 / modulus, 0.0)
+
+
+@inline
 def notch_goal(
     notch: Notch, curve: Curve, strain: float, stress: float, change: float, first_loading: bool
 ) -> Goal:
@@ -101,8 +108,8 @@ def distance(goal: Goal, strain: float, stress: float, slope: float) -> float:
     y = goal.direction * (stress - goal.stress)
     linear = goal.a * (y + slope * x) + goal.b + goal.c * slope
     constant = excess(goal, strain, stress)
-    if goal.a == 0:
-        return -constant / linear
+    if goal.a == 0:  # An elastic line never meets a plastic strain.
+        return -constant / (max(linear, 1e-9) if goal.c < 0 else linear)
     # The larger root is on the branch of the hyperbola that lies ahead of the origin.
     root = math.sqrt(max(linear * linear - 4 * goal.a * slope * constant, 0.0))
     return -2 * constant / (linear + root) if linear > 0 else (root - linear) / (2 * goal.a * slope)

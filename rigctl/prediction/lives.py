@@ -16,7 +16,7 @@ from rigctl.prediction.notched_part import PartLife, part_life
 from rigctl.prediction.smooth_specimen import IdealTest
 from rigctl.prediction.validity import part_warnings, specimen_warnings
 from rigctl.program.program import Program
-from rigctl.program.wave import Control, Shape, Wave
+from rigctl.program.wave import STRAINS, Control, Shape, Wave
 
 _LONGEST_CRACK_BLOCK = 2_000_000
 
@@ -124,4 +124,4 @@ def _remote_stress(material: Material, block: Wave) -> Floats:
     response = IdealResponse(material)
     response.follow(segments)
     _, stress = response.follow(segments)
-    return np.where(segments["control"] == Control.STRAIN, stress, segments["level"])
+    return np.where(np.isin(segments["control"], STRAINS), stress, segments["level"])

@@ -1,15 +1,15 @@
-"""Waves of varying amplitude: lists, files, random sequences and block programs."""
+"""Waves of varying amplitude: lists, random sequences and block programs."""
 
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, PlainValidator, StrictInt, StrictStr
+from pydantic import Field
 
 from rigctl import units
 from rigctl.arrays import Floats, Rows
 from rigctl.fatigue.turning import turning_indices
 from rigctl.program import signals
-from rigctl.program.levels import MOST_CYCLES, Count, Level, Levels, Seed, Size, convert, whole
+from rigctl.program.levels import MOST_CYCLES, Count, Level, Levels, Seed, Size, whole
 from rigctl.program.wave import Shape, Wave
 from rigctl.program.waveform import Paced, require_room
 
@@ -72,49 +72,6 @@ class Peaks(Irregular):
 
     def build(self) -> Wave:
         return Wave((self.edited(self.scale * self.peaks),))
-
-
-class History(Irregular):
-    """The turning points of a column of a file."""
-
-    file: str
-    column: StrictStr | StrictInt | None = None
-    scale: Annotated[tuple[float, str], PlainValidator(units.split)] = (1.0, "")
-
-    def build_from(self, turns: Floats, file_unit: str) -> Wave:
-        """The wave of the file's turning points, which its header says are in `file_unit`."""
-        scale, scale_unit = self.scale
-        if scale == 0:
-            raise ValueError("scale: must not be zero")
-        if scale_unit and self.unit:
-            raise ValueError("scale: it has a unit, and so has the step; remove one")
-        if self.unit and file_unit and self._contradicts(file_unit):
-            raise ValueError(
-                f"unit: the file says {file_unit!r} and the program {self.unit!r}; remove unit "
-                "to go by the file, or give scale with its unit to overrule the file"
-            )
-        try:
-            with np.errstate(over="ignore"):
-                levels = convert(turns * scale, scale_unit or self.unit or file_unit, self.control)
-        except ValueError as error:
-            raise ValueError(f"unit: in {self.file}, after scale: {error}") from None
-        return Wave((self.edited(levels),))
-
-    def _contradicts(self, file_unit: str) -> bool:
-        """Whether the file names another unit, and there is no scale that converts it."""
-        if "scale" in self.model_fields_set:
-            return False
-        try:
-            return not np.isclose(units.factor(file_unit, self.unit), 1)
-        except ValueError:
-            pass
-        for other in ("N", "mm", "V", "MPa", ""):
-            try:
-                units.factor(file_unit, other)
-            except ValueError:
-                continue
-            return True
-        return False
 
 
 class Random(Irregular):

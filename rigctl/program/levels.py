@@ -16,6 +16,7 @@ _LEVELS = {  # the unit in which they are held, the one that is usual, and what 
     "stress": ("MPa", "MPa", f'{_STRESS}; for a force, write control = "load"'),
     "neuber": ("MPa", "MPa", _STRESS),
     "load": ("N", "kN", 'a force, such as kN or kip; for a stress, write control = "stress"'),
+    "plastic-strain": ("", "%", "a strain, such as %"),
     "stroke": ("mm", "mm", "a length, such as mm or in"),
 }
 CONTROLS = tuple(_LEVELS)

@@ -12,11 +12,10 @@ from pydantic import BeforeValidator, Field
 from rigctl.arrays import Floats
 from rigctl.errors import InputError
 from rigctl.fatigue.options import LifeOptions
-from rigctl.fatigue.turning import turning_indices
 from rigctl.material.catalogue import load_material
 from rigctl.material.properties import Material
 from rigctl.program.from_python import SOURCE, plain
-from rigctl.program.irregular import History
+from rigctl.program.history import History, Samples
 from rigctl.program.limits import ProgramLimits
 from rigctl.program.notched import NotchedPart
 from rigctl.program.parameters import assign, substitute
@@ -26,7 +25,6 @@ from rigctl.program.profiles import find_profile
 from rigctl.program.program import ControlOptions, FailureCriteria, Program, RecordOptions
 from rigctl.program.specimen import Specimen
 from rigctl.program.steps import ReadHistory, StepReader
-from rigctl.program.waveform import require_room
 from rigctl.schema import Table, read_toml, validate
 
 
@@ -68,7 +66,7 @@ class Written:
 
     def program(self) -> Program:
         """Check it, and read its histories."""
-        return _assemble(self.document, self.source, lambda w, _: _read_history(w, self.locate))
+        return _assemble(self.document, self.source, lambda w, _: w.read(self.locate(w.file)))
 
 
 def load_program(source: Source, settings: Mapping[str, object] | None = None) -> Program:
@@ -110,8 +108,9 @@ def read_written(source: Source, settings: Mapping[str, object] | None = None) -
 def program_from_resolved(document: dict[str, Any], arrays: Mapping[str, Floats]) -> Program:
     """The inverse of `Program.resolved`."""
 
-    def recall(_: History, place: str) -> tuple[Floats, str]:
-        return arrays[place], bytes(arrays[f"{place}.unit"].astype(np.uint8)).decode()
+    def recall(_: History, place: str) -> Samples:
+        unit = bytes(arrays[f"{place}.unit"].astype(np.uint8)).decode()
+        return Samples(arrays[place], unit, arrays.get(f"{place}.time"))
 
     return _assemble(document, str(document.get("name")), recall)
 
@@ -124,30 +123,23 @@ def _assemble(document: dict[str, Any], source: str, read_history: ReadHistory) 
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     histories: dict[str, Floats] = {}
+    warnings: list[str] = []
 
-    def read_and_keep(wave: History, place: str) -> tuple[Floats, str]:
-        turns, unit = read_history(wave, place)
-        histories[place], histories[f"{place}.unit"] = turns, np.array([*unit.encode()], float)
-        return turns, unit
+    def read_and_keep(wave: History, place: str) -> Samples:
+        values, unit, time, _ = samples = read_history(wave, place)
+        histories[place], histories[f"{place}.unit"] = values, np.array([*unit.encode()], float)
+        histories.update({} if time is None else {f"{place}.time": time})
+        warnings.extend(samples.warnings)
+        return samples
 
     read = StepReader(source, read_and_keep, file.specimen.section).steps(file.step)
     steps = fitted_together(read, file.material, file.specimen, source)
     tables = {key: table for key, table in file if key not in ("step", "parameters")}
-    return Program(**tables, steps=steps, source=source, step_tables=file.step, histories=histories)
-
-
-def _read_history(wave: History, locate: Callable[[str], Path]) -> tuple[Floats, str]:
-    from rigctl.formats.read import read_table  # Most programs need none of the readers.
-
-    key = "file"
-    try:
-        sheet = read_table(locate(wave.file))
-        key = "column"
-        column = sheet.column(wave.column)
-    except InputError as error:
-        raise ValueError(f"{key}: {error}") from None
-    turns = turning_indices(column.values)
-    if turns.size < 2:
-        raise ValueError(f"file: the values in {wave.file} never change; check the column")
-    require_room(turns.size, "file")
-    return column.values[turns], column.unit
+    return Program(
+        **tables,
+        steps=steps,
+        source=source,
+        step_tables=file.step,
+        histories=histories,
+        warnings=tuple(warnings),
+    )

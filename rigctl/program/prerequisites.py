@@ -9,7 +9,7 @@ from rigctl.errors import InputError
 from rigctl.material.properties import Material
 from rigctl.program.rules import ModulusCheck
 from rigctl.program.specimen import Specimen
-from rigctl.program.wave import Control, Step
+from rigctl.program.wave import STRAINS, Control, Step
 
 
 def fitted_together(
@@ -33,7 +33,7 @@ def fitted_together(
 
 def _require_tables(step: Step, material: Material | None, specimen: Specimen) -> None:
     controls = step.block.controls
-    by_strain = controls & {Control.STRAIN, Control.NEUBER}
+    by_strain = controls & {*STRAINS, Control.NEUBER}
     need = "Neuber control" if Control.NEUBER in controls else "strain control"
     if by_strain and material is None:
         raise ValueError(

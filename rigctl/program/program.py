@@ -96,6 +96,8 @@ class Program:
     """Where it came from, for messages."""
     step_tables: list[dict[str, Any]] = field(repr=False)
     histories: dict[str, Floats] = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    """What was noticed as its files were read."""
 
     @property
     def counted_steps(self) -> list[Step]:
@@ -133,7 +135,7 @@ class Program:
         return blocks
 
     def resolved(self) -> tuple[dict[str, Any], dict[str, Floats]]:
-        """Plain data, and the turning points of its files, that need nothing else to be played."""
+        """Plain data, and the values of its files, that need nothing else to be played."""
         document = {"name": self.name, "notes": self.notes, "step": deepcopy(self.step_tables)}
         tables = ("material", "specimen", "part", "life", "limits", "control", "failure", "record")
         document |= {key: table.document() for key in tables if (table := getattr(self, key))}

@@ -6,10 +6,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rigctl.arrays import Floats, Rows
+from rigctl.arrays import Rows
 from rigctl.errors import InputError, suggest
 from rigctl.program import irregular, procedures, regular
 from rigctl.program.endings import UNTIL_FAILURE, Ending
+from rigctl.program.history import History, Samples
 from rigctl.program.levels import CONTROLS, Rate
 from rigctl.program.wave import Step, Wave
 from rigctl.program.waveform import Pace, Waveform, require_room
@@ -21,8 +22,8 @@ MOST_SEGMENTS = 10**15
 MOST_COMPARED = 10_000
 """Cycles over which stability is judged."""
 
-ReadHistory = Callable[[irregular.History, str], tuple[Floats, str]]
-"""Gives the turning points of the file wave at a place in the program, and their unit."""
+ReadHistory = Callable[[History, str], Samples]
+"""Reads the file wave at a place in the program."""
 
 
 class _Sequence(Waveform):
@@ -42,7 +43,7 @@ WAVES: dict[str, type[Waveform]] = {
     "incremental": regular.Incremental,
     "sum": regular.Sum,
     "peaks": irregular.Peaks,
-    "file": irregular.History,
+    "file": History,
     "random": irregular.Random,
     "narrow-band": irregular.NarrowBand,
     "spectrum": irregular.Spectrum,
@@ -57,6 +58,7 @@ SYNONYMS = {
     **dict.fromkeys(("dwell", "hold", "hold_time"), "dwell_max"),
     **dict.fromkeys(("displacement", "position"), "stroke"),
     "force": "load",
+    "plastic": "plastic-strain",
     "range": "amplitude",
     "repeat": "runout",
     "runout": "repeat",
@@ -138,8 +140,8 @@ class StepReader:
         if isinstance(part, _Sequence):
             return part, self._sequence(table, place, depth)
         try:
-            if isinstance(part, irregular.History):
-                wave = part.build_from(*self.read_history(part, place))
+            if isinstance(part, History):
+                wave = part.build_from(self.read_history(part, place))
             else:
                 wave = part.build()
             self._written += sum(segments.size for segments in wave.arrays())
@@ -207,7 +209,8 @@ def inherited(outer: dict[str, Any], inner: dict[str, Any]) -> dict[str, Any]:
     if same_control:
         keys += ["kf"] if "notch_rule" in inner else ["kf", "notch_rule", "line_slope"]
         keys += [] if isinstance(inner.get("scale"), str) else ["unit"]
-    if not inner.keys() & {"frequency", "rate", "duration", "component"}:
+    paced = inner.keys() & {"frequency", "rate", "duration", "component"}
+    if not (paced or inner.get("keep_timing")):
         keys += ["frequency", "rate"] if same_control else ["frequency"]
     return {key: outer[key] for key in keys if key in outer}
 

@@ -9,6 +9,7 @@ from itertools import accumulate
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rigctl.arrays import Floats, Rows
 from rigctl.material.goal import Notch
@@ -23,11 +24,21 @@ class Control(IntEnum):
     STRESS = 1
     NEUBER = 2
     STROKE = 3  # from where the actuator stood with the new specimen unloaded
+    PLASTIC_STRAIN = 4  # the strain less the stress over the modulus
+
+    @property
+    def word(self) -> str:
+        """As a step's `control`."""
+        return self.name.lower().replace("_", "-")
 
     @classmethod
     def named(cls, control: str) -> "Control":
         """By a step's `control`. A load is held as a stress."""
-        return cls.STRESS if control == "load" else cls[control.upper()]
+        return cls.STRESS if control == "load" else cls[control.upper().replace("-", "_")]
+
+
+STRAINS = (Control.STRAIN, Control.PLASTIC_STRAIN)
+"""The controls whose levels are strains."""
 
 
 class Shape(IntEnum):
@@ -39,6 +50,16 @@ class Shape(IntEnum):
     HOLD = 3  # stays where the last segment ended; the level is not used
 
 
+KNOTS, WHOLE = 7, 2**15 - 1
+
+
+class Bend(Struct):
+    """Straight lines that are added to a segment's shape (`bends`). Shares are in 1 / WHOLE."""
+
+    at: Annotated[NDArray[np.int16], KNOTS]  # of the time, rising; 0 for a knot that is not used
+    by: Annotated[NDArray[np.int16], KNOTS]  # of the way
+
+
 class Segment(Struct):
     """A move to an end level, or a hold."""
 
@@ -48,6 +69,9 @@ class Segment(Struct):
     notch: Notch
     control: Annotated[int, "u1"]
     shape: Annotated[int, "u1"]
+    timed: bool  # whether it is of a history that keeps its timing
+    passing: bool  # whether the movement goes on from its level, which is then no tip
+    bend: Bend
 
 
 SEGMENT = Segment.dtype

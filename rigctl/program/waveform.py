@@ -50,7 +50,7 @@ def _kf(value: Any) -> Any:
 class Waveform(Table):
     """A step, or a part of one. `control` and `unit` come first: levels are read by them."""
 
-    control: Literal["strain", "stress", "neuber", "load", "stroke"]
+    control: Literal["strain", "stress", "neuber", "load", "stroke", "plastic-strain"]
     unit: str = ""
     wave: str
     name: str = ""
@@ -100,13 +100,18 @@ class Paced(Waveform):
 
     @model_validator(mode="after")
     def _has_one_pace(self) -> Self:
+        self.require_one_pace()
+        return self
+
+    def require_one_pace(self, other: str = "") -> None:
+        """Raise ValueError unless it has. `other` names a further remedy."""
         known = [key for key in ("frequency", "rate", "duration") if key in type(self).model_fields]
         given = [key for key in known if getattr(self, key)]
         if not given:
-            raise ValueError(f'frequency: missing; give {" or ".join(known)}, such as "1 Hz"')
+            remedy = f'give {" or ".join(known)}, such as "1 Hz"{other}'
+            raise ValueError(f"frequency: missing; {remedy}")
         if given[1:]:
             raise ValueError(f"{given[1]}: {given[0]} already sets the pace; remove one")
-        return self
 
     def moves(self, levels: ArrayLike, shape: Shape) -> Rows:
         """Moves to each of the levels, at this wave's pace."""

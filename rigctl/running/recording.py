@@ -40,8 +40,8 @@ _AMENDABLE = (Phase.HOLDING, Phase.RUNNING)
 def _noise_by_control(setup: Setup) -> dict[Control, float]:
     """That of a nominal stress is at most the mean of the stress's and the elastic strain's."""
     _, strain, stress, stroke = setup.noise.tolist()
-    nominal = (stress + strain * float(setup.stiffness[STRAIN])) / 2
-    return dict(zip(Control, (strain, stress, nominal, stroke), strict=True))
+    both = stress + strain * (modulus := float(setup.stiffness[STRAIN]))
+    return dict(zip(Control, (strain, stress, both / 2, stroke, both / modulus), strict=True))
 
 
 class RecordKeeper:
@@ -50,7 +50,7 @@ class RecordKeeper:
     def __init__(self, player: Player, rig: Rig, callbacks: Callbacks, *, fast: bool) -> None:
         self._player, self._rig, self._callbacks = player, rig, callbacks
         self._cycles = NewCycles(player.program.uncounted_steps) if callbacks.on_cycle else None
-        if callbacks.on_cycle and not player.capabilities.real_time:
+        if callbacks.on_cycle and not (player.capabilities.real_time or fast):
             player.sequencer.chunk = 1  # So that an answer takes effect at the next tip.
         self._life = RemainingLife(player.program, gate=8 * player.capabilities.strain_noise)
         self._status = StatusKeeper(player.program, player.capabilities, fast=fast)

@@ -8,6 +8,7 @@ import numpy as np
 
 from rigctl.arrays import Rows
 from rigctl.prediction.response import ExpectedResponse
+from rigctl.program.bends import offsets
 from rigctl.program.program import Program
 from rigctl.program.wave import SEGMENT, Control, Wave, durations, end_levels
 
@@ -71,10 +72,11 @@ def _shortened(wave: Wave) -> tuple[Rows, list[Cut]]:
 def sketches(program: Program) -> Iterator[Sketch]:
     """Each step, from where the last one ended. Time starts again in each."""
     response, last = ExpectedResponse(program.material), np.zeros(1, _SAMPLE)
+    ahead = ExpectedResponse(program.material)
     for step in program.steps:
         block, cuts = _shortened(step.block)
         blocks = _passes(block.size, step.blocks) if block.size < _MOST_SAMPLES else 1
-        segments = np.tile(block, blocks)
+        segments = _by_total_strain(np.tile(block, blocks), ahead)
         fineness = int(np.clip(_MOST_SAMPLES // segments.size, 1, _FINEST))
         pieces = [last.copy()]
         pieces[0]["time"] = 0.0
@@ -84,6 +86,17 @@ def sketches(program: Program) -> Iterator[Sketch]:
             pieces.append(_play(response, segments[begin:end], pieces[-1][-1], fineness))
         last = pieces[-1][-1:]
         yield Sketch(np.concatenate(pieces), fineness, _repeated(cuts, block.size, blocks), blocks)
+
+
+def _by_total_strain(segments: Rows, response: ExpectedResponse) -> Rows:
+    """In plastic-strain control it is the total strain that has the wave's shape."""
+    strain, plastic = response.follow(segments)[0], segments["control"] == Control.PLASTIC_STRAIN
+    if plastic.any():
+        own = segments[plastic]
+        own["duration"] = durations(own, np.diff(end_levels(own, 0.0), prepend=0.0))
+        own["level"], own["control"], own["rate"] = strain[plastic], Control.STRAIN, 0.0
+        segments[plastic] = own
+    return segments
 
 
 def _play(response: ExpectedResponse, segments: Rows, last: np.void, fineness: int) -> Rows:
@@ -103,6 +116,8 @@ def _play(response: ExpectedResponse, segments: Rows, last: np.void, fineness: i
     when = np.array([share, share, share == 1, share])
     jump = np.minimum(share * fineness / max(fineness - 1, 1), 1)
     way = np.array([(1 - np.cos(np.pi * share)) / 2, share, jump, share])[segments["shape"]]
+    indices = np.repeat(np.arange(segments.size), fineness)
+    way += offsets(segments, indices, np.tile(share, segments.size)).reshape(way.shape)
     fine = np.repeat(segments, fineness)
     fine["level"] = (levels[1:, None] - travel[:, None] * (1 - way)).ravel()
 

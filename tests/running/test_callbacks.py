@@ -55,7 +55,7 @@ def test_a_stop_comes_at_once_however_slow_and_a_resume_gives_the_other_rows(run
     assert rigctl.resume(slow.folder, on_cycle=rule).summary.outcome == "completed"
     assert numbers == list(range(1, 31))
     assert run(rule, fast=fast).summary == slow.summary
-    assert slow.summary.cycles == 7 + fast / 2
+    assert slow.summary.cycles == 7
 
 
 @pytest.mark.parametrize(

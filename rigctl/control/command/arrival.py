@@ -14,10 +14,11 @@ from rigctl.control.command.law import MOST_UNSEEN, Law, is_outer, predicted
 from rigctl.control.command.path import Path
 from rigctl.control.setup import STRESS, Setup
 from rigctl.jit import inline, kernel
-from rigctl.program.wave import Segment
+from rigctl.program.wave import Control, Segment
 from rigctl.structs import Struct
 
 _TOLERANCE = 1.2e-3  # of a move
+_FOR_TIMING = 0.003  # of the range, by which a history with its own timing may fall short
 _FEW_COMMANDS = 30  # in a segment
 _MOST_PAST = 0.005  # of the range
 _LEARNING = 0.5  # of a peak's error
@@ -75,15 +76,19 @@ def arrives(
 
     The controlled channel has been read as far as `furthest`.
     """
-    if path.still:
+    if path.still or segment.passing:
         return True
     end, noise = laws.reach(law, path, segment, path.end), setup.noise[law.channel]
     to_go, travel = path.direction * (end - predicted(law)), abs(predicted(law) - law.start)
     arrival.late = to_go if math.isnan(arrival.late) else arrival.late
     patient = _TOLERANCE * min(max(law.clock.waited / (2 * law.servo.lag), 1.0), 3.0)
     tolerance = (patient + _leeway(law, setup)) * travel + _TOLERANCE / 4 * law.span + noise
+    tolerance += _FOR_TIMING * law.span * segment.timed
     if is_outer(law, path):
-        tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
+        if path.control == Control.PLASTIC_STRAIN:  # Its range is only a part of the travel.
+            tolerance = min(tolerance, _MOST_PAST * setup.ranges[path.control] + noise)
+        else:
+            tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
         if abs(predicted(law) - law.outer.place) > MOST_UNSEEN * travel + 3 * noise:
             return False
         end = servos.position(law.servo) - law.aim  # The servo answers for where it was sent.

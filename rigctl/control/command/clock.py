@@ -4,7 +4,8 @@ import math
 
 from rigctl.control.command.path import Path
 from rigctl.jit import inline
-from rigctl.program.wave import Segment, Shape
+from rigctl.program.bends import offset
+from rigctl.program.wave import Bend, Segment, Shape
 from rigctl.structs import Struct
 
 _MOST_DEBT = 20  # lags; a longer delay is a pause, and is not made up
@@ -23,6 +24,7 @@ class Clock(Struct):
     debt: float
     share: float  # of the way from the start to the end level
     linear: bool
+    bend: Bend
     pointed: bool  # whether the command that is nearest to the end is given the end level itself
 
 
@@ -36,12 +38,13 @@ def programmed_time(path: Path, segment: Segment) -> float:
 @inline
 def begin(clock: Clock, segment: Segment, shortest: float, hurry: float) -> None:
     """The level moves for `shortest` s at least. `hurry` is the share of `programmed` to cut."""
-    made_up = 0.0 if segment.shape == Shape.HOLD else min(clock.debt, hurry * clock.programmed)
+    whole = segment.shape == Shape.HOLD and not segment.timed
+    made_up = 0.0 if whole else min(clock.debt, hurry * clock.programmed)
     clock.duration = max(clock.programmed - made_up, shortest)
     clock.rise = shortest if segment.shape == Shape.SQUARE else clock.duration
     clock.debt += clock.duration - clock.programmed
     clock.begun, clock.linear = True, segment.shape == Shape.LINEAR
-    clock.waited, clock.share, clock.pointed = 0.0, 0.0, True
+    clock.waited, clock.share, clock.pointed, clock.bend = 0.0, 0.0, True, segment.bend
 
 
 @inline
@@ -75,7 +78,7 @@ def tick(clock: Clock, period: float) -> None:
     if clock.pointed and clock.elapsed + period / 2 >= clock.rise:
         clock.share = 1.0
     else:
-        clock.share = share if clock.linear else _sine(share)
+        clock.share = (share if clock.linear else _sine(share)) + offset(clock.bend, share)
 
 
 @inline

@@ -17,7 +17,7 @@ from rigctl.control.command.clock import Clock
 from rigctl.control.command.corrections import Kinds, Trim
 from rigctl.control.command.guard import Guard, Offence
 from rigctl.control.command.outer_loop import OuterLoop
-from rigctl.control.command.path import Path, column_of, goal_at
+from rigctl.control.command.path import Path, column_of, goal_at, is_derived
 from rigctl.control.command.servo import Servo
 from rigctl.control.setup import STRESS, Setup
 from rigctl.jit import inline, kernel
@@ -98,7 +98,7 @@ def travel(law: Law) -> float:
 @inline
 def is_outer(law: Law, path: Path) -> bool:
     """Whether the present levels are not in the channel that the machine controls."""
-    return law.channel != column_of(path.control) or path.control == Control.NEUBER
+    return law.channel != column_of(path.control) or is_derived(path.control)
 
 
 @kernel
@@ -106,6 +106,9 @@ def reach(law: Law, path: Path, segment: Segment, level: float) -> float:
     """Where the controlled channel must be for one of the program's levels."""
     if not is_outer(law, path):
         return level
+    if path.control == Control.PLASTIC_STRAIN and level != path.end:  # The total has the shape.
+        end = outer_loop.expect(law.outer, goal_at(path, segment, path.end))
+        return end + (path.start_strain - end) * (path.end - level) / (path.end - path.start)
     return outer_loop.reach(law.outer, goal_at(path, segment, level))
 
 
@@ -135,7 +138,7 @@ def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
     law.span = max(law.span, travel(law) * is_outer(law, path))
     needed = guard.direction * (law.command - law.end)
     if not path.still:
-        sort = 8 * (4 * law.channel + path.control) + segment.shape + 4 * law.last
+        sort = 8 * (8 * law.channel + path.control) + segment.shape + 4 * law.last
         way, seconds = path.end - path.start, max(law.clock.programmed, setup.period)
         law.kind = corrections.find(law.kinds, sort, path.end / whole, way, seconds)
         needed = law.kinds.rows[law.kind].needed
@@ -326,7 +329,7 @@ def wave_step(law: Law, setup: Setup, path: Path, segment: Segment) -> float:
     else:
         clocks.tick(clock, setup.period)
     if outer and path.still:  # A dwell makes up for creep.
-        if path.on_goal or path.control != Control.NEUBER:
+        if (path.on_goal and path.control == Control.NEUBER) or not is_derived(path.control):
             _find_end(law, setup, path, segment)
             law.furthest = law.end
         return (law.end - predicted(law)) * min(setup.period / (2 * servo.lag), 0.5)

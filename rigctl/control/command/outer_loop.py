@@ -1,4 +1,4 @@
-"""Reaching a level that the machine cannot control: Neuber's, or a stress by strain or stroke.
+"""Reaching a level that the machine cannot control: Neuber's, a plastic strain, or a stress.
 
 However late a reading is, it lies on the specimen's branch, so the goal is sought along the tangent
 that leaves it. The loop never backs off, and its speed can only grow gradually, so that no wrong
@@ -19,6 +19,7 @@ class OuterLoop(Struct):
     stress: float
     slope: float
     dropped: bool  # whether the stress has been higher near here
+    turned: float  # the size of the stress at which the branch began
     speed: float  # of late, as a move in one period
 
 
@@ -38,13 +39,21 @@ def stress_at(outer: OuterLoop, place: float) -> float:
 def turn(outer: OuterLoop, place: float, stiffness: float) -> None:
     """A new, elastic branch starts at a place."""
     see(outer, place, stress_at(outer, place), stiffness)
-    outer.speed = 0.0
+    outer.speed, outer.turned = 0.0, abs(outer.stress)
 
 
 @inline
 def reach(outer: OuterLoop, goal: Goal) -> float:
-    """The place at which the tangent meets a goal."""
-    return outer.place + goal.direction * distance(goal, outer.place, outer.stress, outer.slope)
+    """The place at which the tangent meets a goal. An elastic one never meets a plastic strain."""
+    slope = min(outer.slope, -0.5 / goal.c) if goal.c < 0 else outer.slope
+    return outer.place + goal.direction * distance(goal, outer.place, outer.stress, slope)
+
+
+@inline
+def expect(outer: OuterLoop, goal: Goal) -> float:
+    """The place of a plastic strain, if the stress ends as large as it began. It sets the pace."""
+    stress = goal.direction * max(outer.turned, goal.direction * outer.stress)
+    return goal.strain - goal.c * stress
 
 
 @inline
@@ -53,7 +62,7 @@ def furthest(outer: OuterLoop, goal: Goal, stiffness: float) -> float:
     slope = outer.slope
     if goal.a == 0:
         slope = max(slope, stiffness if outer.dropped else _STIFFENING * stiffness)
-    to_go = distance(goal, outer.place, outer.stress, slope)
+    to_go = distance(goal, outer.place, outer.stress, slope if goal.c >= 0 else 0.0)
     return outer.place + goal.direction * max(to_go, 0.0)
 
 
@@ -63,7 +72,7 @@ def bound(outer: OuterLoop, goal: Goal, step: float, stiffness: float, growth: f
 
     On a rate-sensitive metal a burst of speed is a jump of stress, whatever the tangent says.
     """
-    elastic = distance(goal, outer.place, outer.stress, stiffness)
+    elastic = distance(goal, outer.place, outer.stress, outer.slope if goal.c < 0 else stiffness)
     elastic *= step / (distance(goal, outer.place, outer.stress, outer.slope) + 1e-300)
     step = max(min(step, max(elastic, growth * outer.speed)), 0.0)
     outer.speed = max(step, outer.speed / growth)

@@ -12,7 +12,15 @@ import numpy as np
 from rigctl.arrays import Floats
 from rigctl.control.setup import STRESS, Columns
 from rigctl.jit import inline, kernel
-from rigctl.material.goal import Curve, Goal, excess, notch_goal, strain_goal, stress_goal
+from rigctl.material.goal import (
+    Curve,
+    Goal,
+    excess,
+    notch_goal,
+    plastic_goal,
+    strain_goal,
+    stress_goal,
+)
 from rigctl.program.wave import Control, Segment, Shape
 from rigctl.rigs.protocol import STRAIN, STROKE
 from rigctl.structs import Struct
@@ -26,12 +34,14 @@ class Path(Struct):
     """The segment in hand, and the loops that are open."""
 
     curve: Curve
+    modulus: float  # by which plastic strain is told from elastic
     deadband: Columns  # a smaller move at a change of control has no direction
     length: float  # mm of stroke for each unit of strain, on a virtual machine
     compliance: float  # and for each MPa
     control: int
     start: float  # the levels between which the present segment runs
     end: float
+    start_strain: float
     direction: float  # of the latest movement; 0 before the first
     still: bool  # whether the present segment stays where it is
     on_goal: bool  # False while a still one has a goal that no movement has led to
@@ -50,7 +60,15 @@ class Path(Struct):
 @inline
 def column_of(control: int) -> int:
     """The column of a reading that has the unit of a control's levels."""
-    return STRAIN if control == Control.STRAIN else STROKE if control == Control.STROKE else STRESS
+    if control == Control.STRAIN or control == Control.PLASTIC_STRAIN:
+        return STRAIN
+    return STROKE if control == Control.STROKE else STRESS
+
+
+@inline
+def is_derived(control: int) -> bool:
+    """Whether no transducer reads a control's levels."""
+    return control == Control.NEUBER or control == Control.PLASTIC_STRAIN
 
 
 @kernel
@@ -69,12 +87,15 @@ def begin(path: Path, segment: Segment, now: Floats, tip_strain: float, tip_stre
     else:
         column = column_of(segment.control)
         path.start, deadband = now[column], path.deadband[column]
+        if segment.control == Control.PLASTIC_STRAIN:
+            path.start -= now[STRESS] / path.modulus
     if segment.control == Control.NEUBER and path.control != Control.NEUBER:
         # The present stress is taken as an elastic first loading from the unloaded state.
         tip_strain, tip_stress = now[STRAIN], now[STRESS]
         path.start, path.depth, path.heading = tip_stress / notch.kf, 0, np.sign(tip_stress)
         _push(path, 0.0, tip_strain - tip_stress / path.curve.modulus, 0.0)
     continued = segment.control == path.control
+    path.start_strain = tip_strain if continued else now[STRAIN]
     path.control, path.kf = segment.control, notch.kf
     path.rule, path.line_slope = notch.rule, notch.line_slope
     path.end = path.start if segment.shape == Shape.HOLD else segment.level
@@ -143,6 +164,8 @@ def goal_at(path: Path, segment: Segment, level: float) -> Goal:
         return strain_goal(direction, level)
     if path.control == Control.STRESS:
         return stress_goal(direction, level)
+    if path.control == Control.PLASTIC_STRAIN:
+        return plastic_goal(direction, level, path.modulus)
     if path.control == Control.STROKE:
         return Goal(direction, 0.0, 0.0, 0.0, path.length, path.compliance, direction * level)
     return _notch_goal(path, segment, _origin(path, level), level)

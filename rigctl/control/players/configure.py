@@ -43,7 +43,7 @@ def declare(core: Core, program: Program, rig: Capabilities) -> None:
     setup.noise[:] = 0, strain_noise, rig.load_noise / specimen.section, stroke_noise
     setup.sample_noise[:] = setup.noise
     setup.lag, core.law.servo.share = max(rig.lag, rig.period), 1.0
-    core.path.curve.modulus = modulus
+    core.path.modulus = core.path.curve.modulus = modulus
     if material:
         core.path.curve.K, core.path.curve.n = material.cyclic.K, material.cyclic.n
     _set_deadband(core)
@@ -88,7 +88,7 @@ def uses_outer_loop(program: Program, rig: Capabilities) -> bool:
     """Whether any level must be reached through another channel."""
     controls = {control for step in program.steps for control in step.block.controls}
     by_strain = Control.STRESS in controls and Channel.LOAD not in rig.channels
-    return by_strain or Control.NEUBER in controls
+    return by_strain or bool(controls & {Control.NEUBER, Control.PLASTIC_STRAIN})
 
 
 def adopt_signals(core: Core, frame: Frame, *, steered_by: bool) -> None:

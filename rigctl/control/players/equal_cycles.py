@@ -26,7 +26,7 @@ def equal_cycles(segments: Rows) -> Cycles | None:
         return None
     (high, low), duration = segments["level"][:2].tolist(), float(segments["duration"][1])
     alike = (segments["control"] == segments["control"][0]) & (segments["shape"] == Shape.SINE)
-    timed = (segments["duration"] == duration) & (segments["rate"] == 0)
+    timed = (segments["duration"] == duration) & (segments["rate"] == 0) & ~segments["timed"]
     equal = alike & timed & (segments["level"] == np.resize([high, low], segments.size))
     equal[0] = alike[0]  # The way in may take any time.
     number, mean = int(np.argmin(np.append(equal[:-1], False))) // 2, (high + low) / 2

@@ -51,12 +51,15 @@ class FastPlayer(Player):
             return Need.NOTHING_MORE
         before = save_struct(core), rig.state(), output.point_count, output.trace_count
         signal = rig.leap(core, output, self.segments, self.loops.start - 2, self.loops.stop + 1)
-        if not place.detour and (signal not in (0, Need.RECORD) or self.sequencer.exhausted):
+        too_far = 0 if place.detour else self.sequencer.look()
+        ends = signal not in (0, Need.RECORD) or self.sequencer.exhausted or too_far
+        if ends and not place.detour:
             # Only now is it known which loops were the last: play them again, in small steps.
-            last = place.reversals - max(self.loops.span, FEWEST_AT_THE_ENDS) - 2
+            stop_at = place.reversals - too_far if too_far else self.loops.stop + 1
+            last = place.reversals - too_far - max(self.loops.span, FEWEST_AT_THE_ENDS) - 2
             saved_core, saved_rig, output.point_count, output.trace_count = before
             load_struct(core, saved_core)
             rig.restore(saved_rig)
             trace_from = int(min(last, self.loops.start - 2))
-            signal = rig.leap(core, output, self.segments, trace_from, self.loops.stop + 1)
+            signal = rig.leap(core, output, self.segments, trace_from, int(stop_at))
         return signal or (0 if place.detour else Need.RECORD)

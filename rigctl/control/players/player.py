@@ -87,9 +87,11 @@ class Player:
         if self.program.limits.inputs:
             self._set_limits()
 
-    def set_modulus(self, modulus: float) -> None:
-        """Have Neuber control go by this modulus, in MPa."""
-        self.core.path.curve.modulus = modulus
+    def set_modulus(self, modulus: float, *, adopt: bool) -> None:
+        """Have plastic strain go by this modulus in MPa; and Neuber control, to `adopt` it."""
+        self.core.path.modulus = modulus
+        if adopt:
+            self.core.path.curve.modulus = modulus
 
     def zero_again(self) -> None:
         """Take the specimen at rest as new, as after it has been heated."""

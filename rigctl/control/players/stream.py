@@ -11,6 +11,7 @@ from rigctl.control.command import guard as guards
 from rigctl.control.command import law as laws
 from rigctl.control.command import outer_loop
 from rigctl.control.command import path as paths
+from rigctl.control.command.path import Path
 from rigctl.control.command.servo import HISTORY
 from rigctl.control.core import Core
 from rigctl.control.output import Output, is_full
@@ -78,6 +79,13 @@ def _begin(core: Core, output: Output, segment: Segment) -> int:
 
 
 @inline
+def _meets(path: Path, segment: Segment) -> bool:
+    """Whether it would only lead to the start of a history, where the last block has ended."""
+    there = segment.control == path.control and segment.level == path.end
+    return segment.timed and segment.duration == 0 and there and segment.notch.kf == path.kf
+
+
+@inline
 def prepare(core: Core, output: Output, segments: Many[Segment]) -> int:
     """End and begin segments as they fall due. Returns a signal or a Need."""
     law, place, path, setup = core.law, core.place, core.path, core.setup
@@ -96,6 +104,9 @@ def prepare(core: Core, output: Output, segments: Many[Segment]) -> int:
             return 0
         clocks.end(law.clock)
         cores.end_segment(core, output, segment, law.clock.programmed)
+    between = not law.clock.begun and place.cursor < segments.size
+    if between and _meets(path, segments[place.cursor]):
+        place.cursor, place.position = place.cursor + 1, place.position + 1
     if place.cursor >= segments.size:
         if not place.ending:
             return Need.SEGMENTS.value
@@ -154,6 +165,7 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
         law.outer.dropped = (
             direction * (tips.tip.stress - reading[STRESS]) > 8 * setup.noise[STRESS]
         )
+        stress = reading[STRESS] if path.control == Control.PLASTIC_STRAIN else stress
         laws.see_branch(
             law,
             setup,

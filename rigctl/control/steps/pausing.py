@@ -77,17 +77,17 @@ class Pausing:
         return stage
 
     def _stages(self, pauses: Sequence[Pause], settling: float) -> Iterator[Stage]:
-        move = self._move.copy()
+        move = np.zeros(1, SEGMENT)
+        move["control"], move["notch"] = self._move["control"], self._move["notch"]
 
         def segment(shape: Shape, seconds: float) -> Rows:
-            move["shape"], move["duration"], move["rate"] = shape, seconds, 0.0
+            move["shape"], move["duration"] = shape, seconds
             return move.copy()
 
         for pause in sorted(pauses, key=lambda pause: pause.at == "zero"):
             if _is_due(pause, np.array(self._tip), np.array(self.heading)):
                 if pause.at == "zero":  # Neuber control keeps its memory at zero nominal stress.
                     move["control"][move["control"] != Control.NEUBER] = Control.STRESS
-                    move["level"] = 0.0
                     yield Stage(segment(Shape.SINE, max(self._seconds, _TO_ZERO)))
                 yield Stage(segment(Shape.HOLD, settling))
                 yield Stage(segment(Shape.HOLD, pause.duration or settling), pause)

@@ -55,8 +55,8 @@ class Controlled(Protocol):
     def read_input(self, name: str) -> tuple[Input, float]:
         """A further input, and its latest reading."""
 
-    def set_modulus(self, modulus: float) -> None:
-        """Have Neuber control go by this modulus, in MPa."""
+    def set_modulus(self, modulus: float, *, adopt: bool) -> None:
+        """Have plastic strain go by this modulus in MPa; and Neuber control, to `adopt` it."""
 
     def zero_again(self) -> None:
         """Take the specimen at rest as new, as at the start."""
@@ -110,8 +110,7 @@ class Sequencer:
 
     def next(self, test: Controlled) -> Rows:
         """The segments from the present position on; none if the test has an `ending`."""
-        if self.listener:
-            self.listener.look()
+        self.look()
         if not self.program.pause:
             return self._programmed(test)
         place, pausing, pauses = self._place, self._pausing, self.program.pause
@@ -128,6 +127,10 @@ class Sequencer:
         if stage.pause and self.listener:
             self.listener.pause(stage.pause, pausing.cycle)
         return stage.segment
+
+    def look(self) -> int:
+        """See `StepListener`."""
+        return self.listener.look() if self.listener else 0
 
     def _programmed(self, test: Controlled) -> Rows:
         place = self._place
@@ -224,8 +227,8 @@ class Sequencer:
         samples = samples if samples.size > 2 * tips.size else tips
         modulus, decision = judge_modulus(rule, rule.expected(self.program.material), samples)
         self.modulus = modulus if math.isfinite(modulus) else None
-        if decision.passed and rule.adopt:
-            test.set_modulus(modulus)
+        if decision.passed:
+            test.set_modulus(modulus, adopt=rule.adopt)
         return decision
 
     def _next_step(self, test: Controlled) -> None:

@@ -63,7 +63,7 @@ def _progress(status: Status) -> Document:
         "steps": len(status.definition.steps),
         "step_name": step.name,
         "cyclic": status.cyclic,
-        "control": "load" if by_load else status.control.name.lower(),
+        "control": "load" if by_load else status.control.word,
         "blocks": summary.blocks,
         "step_blocks": step.blocks,
         "reversals": summary.reversals,

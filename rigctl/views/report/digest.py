@@ -96,7 +96,11 @@ class Digest:
     def control_name(self, trend: Trend, error: ControlError) -> str:
         """As the step was written."""
         by_load = self.run.program.steps[trend.number - 1].control == "load"
-        return "Load" if by_load and error.control == Control.STRESS else error.control.name.title()
+        return (
+            "Load"
+            if by_load and error.control == Control.STRESS
+            else error.control.word.capitalize()
+        )
 
     def times(self, *kinds: str) -> list[float]:
         """The test times of the events of these kinds."""
@@ -105,7 +109,7 @@ class Digest:
     def pace(self, trend: Trend) -> tuple[Floats, float, list[float]]:
         """A step's frequency in each group, in all, and as programmed at first and at last."""
         run = self.run
-        frequencies = trend.frequencies(self.times("hold", "continue", "resume"))
+        frequencies = trend.frequencies(self.times("hold", "continue", "resume", "pause"))
         known, counts = np.isfinite(frequencies), np.diff(trend.band("cycle").high, prepend=0)
         seconds = (counts[known] / frequencies[known]).sum()
         asked = [

@@ -3,7 +3,7 @@
 import math
 
 from rigctl.analysis.half_life import HalfLife
-from rigctl.program.wave import Control
+from rigctl.program.wave import STRAINS, Control
 from rigctl.record.reader import Run
 from rigctl.views.measures import PERCENT, Unit, Units
 from rigctl.views.report.digest import Digest
@@ -107,7 +107,7 @@ def dwells(digest: Digest, units: Units) -> Grid:
 
 def control(digest: Digest, units: Units) -> Grid:
     """The largest and the typical error of each step, and its frequency."""
-    rows, sizes = [], {Control.STRAIN: Unit("µε", 1e-6), Control.STROKE: units.length}
+    rows, sizes = [], dict.fromkeys(STRAINS, Unit("µε", 1e-6)) | {Control.STROKE: units.length}
     for trend in digest.trends:
         _, reached, asked = digest.pace(trend)
         for error in trend.errors():

@@ -90,7 +90,10 @@ def error_figure(digest: Digest, sheet: Sheet) -> Figure | None:
     figure, ((axes, *timed),) = sheet.panels(1, 1 + bool(paces), 1.9)
     for trend, error in errors:
         band, scale = error.overshoot, 100 / error.span
-        color, name = (BLUE, RED, GREEN, ORANGE)[error.control], digest.control_name(trend, error)
+        color, name = (
+            (BLUE, RED, GREEN, ORANGE)[error.control % 4],
+            digest.control_name(trend, error),
+        )
         low, high, label = scale * band.low, scale * band.high, f"{name}: extremes"
         axes.fill_between(trend.cycles, low, high, color=color, alpha=0.25, label=label)
         line(axes, trend.cycles, scale * band.mean, color, f"{name}: average")

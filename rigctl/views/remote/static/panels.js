@@ -8,7 +8,7 @@ const axis = (label, key, scale, highest, lowest) =>
   ({label, key, highest, lowest, of: values => values?.map(value => value === null ? null : scale * value)});
 
 export function showPanels({state, progress, plots}) {
-  const {control} = progress, gauged = state.extensometer !== false, neuber = control === "neuber";
+  const {control} = progress, gauged = state.extensometer !== false;
   const stressKeys = ["stress_max_MPa", "stress_min_MPa"];
   const strain = axis("Strain, %", "strain", 100, "strain_max", "strain_min");
   const stroke = axis("Stroke, mm", "stroke_mm", 1, "stroke_max_mm", "stroke_min_mm");
@@ -28,10 +28,12 @@ export function showPanels({state, progress, plots}) {
     {x: x.slice(recent), y: y.slice(recent), colour: BLUE, dot: true, label: "now"},
   ], movement.label, force.label, waiting);
 
-  const time = plots.time_s?.map(moment => moment - plots.time_s.at(-1)), controlled = {strain, stroke}[control] ?? force;
+  const time = plots.time_s?.map(moment => moment - plots.time_s.at(-1)), controlled = {strain, stroke, "plastic-strain": strain}[control] ?? force;
+  const [measured, commanded] = {neuber: ["local", "nominal command"], "plastic-strain": ["total", "plastic command"]}[control]
+    ?? ["measured", "commanded"];
   plot($("follow"), [
-    {x: time, y: controlled.of(plots[controlled.key]), colour: BLUE, label: neuber ? "local" : "measured"},
-    {x: time, y: controlled.of(plots.command), colour: ORANGE, dashed: true, label: neuber ? "nominal command" : "commanded"},
+    {x: time, y: controlled.of(plots[controlled.key]), colour: BLUE, label: measured},
+    {x: time, y: controlled.of(plots.command), colour: ORANGE, dashed: true, label: commanded},
   ], "Seconds of test time before now", controlled.label, waiting);
 
   const response = ["load", "stress"].includes(control) && plots[movement.highest] ? movement : force;
