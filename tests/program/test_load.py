@@ -282,7 +282,6 @@ EXAMPLES = re.findall(r"```toml\n(.*?)```", REFERENCE, re.DOTALL)
 @pytest.mark.parametrize("example", EXAMPLES, ids=range(len(EXAMPLES)))
 def test_the_examples_of_the_reference_load(tmp_path, example):
     head = "" if "[specimen]" in example else EXAMPLES[0].partition("[[step]]")[0]
-    (tmp_path / "flight.csv").write_text("time,load\n0,1\n1,-1\n")
     (tmp_path / "example.toml").write_text(head + example)
     assert len(load_program(tmp_path / "example.toml").steps) == example.count("[[step]]")
 
