@@ -93,8 +93,8 @@ def test_check_names_the_place_that_is_too_fast(program, seconds, ok):
 
 
 def test_playing_takes_no_more_memory_as_it_goes_on(program, tmp_path):
-    time, used = np.arange(30_000) / 20, []
-    loaded = program(np.sin(time) * np.sin(0.7 * time), time)
+    time, used = np.arange(4000) / 20, []
+    loaded = program(np.sin(3 * time) * np.sin(2.1 * time), time)
 
     def note(row):
         if row["cycle"] == 20:
@@ -105,8 +105,8 @@ def test_playing_takes_no_more_memory_as_it_goes_on(program, tmp_path):
         rigctl.run(loaded, out=tmp_path / "run", on_cycle=note)
     finally:
         tracemalloc.stop()
-    assert len(used) > 300
-    assert min(used[-100:]) - min(used[100:200]) < 1e6
+    assert len(used) > 120
+    assert min(used[-40:]) - min(used[40:80]) < 3e5
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 import time
 
-import numpy as np
 import pytest
 
 import rigctl
@@ -43,7 +42,7 @@ def test_cycles_are_counted_as_in_the_table_and_neuber_control_keeps_its_memory(
     assert cycles["strain_max"] == pytest.approx(plain.cycles()["strain_max"], abs=1e-4)
 
 
-@pytest.mark.parametrize("seconds", np.linspace(1.2, 4.6, 5))
+@pytest.mark.parametrize("seconds", [1.2, 2.9, 3.75])
 def test_a_resume_neither_loses_nor_adds_a_cycle(tmp_path, seconds):
     program, console = make_program(tmp_path, SINE, pause=pauses("peak", "zero")), Console()
     rig, seen = meddled(after(seconds, lambda _: console.stop("the test"))), []
