@@ -41,6 +41,7 @@ class AnalogRig:
         self._open_under = 0.0  # the load at the last sample, if the strain was saturated then
         self._standing = np.zeros((0, self._zeros.size))
         self._armed = self._in_control = False
+        self._vigil = pacing.Vigil()
 
     async def open(self) -> Floats:
         """Connect, and read where the machine stands."""
@@ -62,7 +63,7 @@ class AnalogRig:
         self._check_saturation(self._standing)
         self._level, self._armed = level, True
         await self._worker.run(self.device.arm, self._volts(level))
-        self._in_control, self._heard = True, pacing.now()
+        self._in_control, self._heard, self._vigil = True, pacing.now(), pacing.Vigil()
         ready = pacing.now() + settings.power_on_time
         while pacing.now() < ready:
             await self.exchange(np.full(settings.capabilities().block, level))
@@ -112,6 +113,7 @@ class AnalogRig:
         return self._in_units(rows)
 
     def _mind_the_watchdog(self, heard: float, cause: str) -> None:
+        self._vigil.check()
         if (silence := heard - self._heard) > self._watchdog:
             raise RigError(f"{cause} for {silence:.1f} s, so the watchdog has tripped")
 

@@ -114,7 +114,7 @@ class Instron:
         self._port, self._capabilities, self.monitor = port, capabilities, port.monitor
         self._readout = InstronReadout(port, capabilities)
         self._frame = InstronFrame(port, self._readout, settings.limits, settings.wave_gap)
-        self._worker = pacing.Worker()
+        self._worker, self._vigil = pacing.Worker(), pacing.Vigil()
         self.pacer = pacing.Pacer(capabilities.period)
 
     async def open(self) -> Floats:
@@ -129,6 +129,7 @@ class Instron:
         """Transfer control to a channel."""
         if channel not in self._capabilities.channels:
             raise RigError(f"{channel.name.lower()} is not among the rig file's controls")
+        self._vigil = pacing.Vigil()
         await self._worker.run(self._frame.engage, channel, level)
 
     async def exchange(self, commands: Floats) -> Floats:
@@ -157,7 +158,9 @@ class Instron:
 
     async def watch(self) -> Motion:
         """See `Generating`."""
-        return await self._worker.run(self._frame.watch)
+        motion = await self._worker.run(self._frame.watch)
+        self._vigil.check()
+        return motion
 
     def reports(self) -> list[tuple[str, str]]:
         """See `Reporting`."""

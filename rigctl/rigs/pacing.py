@@ -9,9 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import accumulate
 from typing import TypeVar
 
+from rigctl.errors import RigError
+
 _Result = TypeVar("_Result")
 _MOST_CATCH_UP = 0.25  # of a period
 _BINS_PER_DECADE = 50
+_ASLEEP = 0.2  # s
 
 
 def now() -> float:
@@ -23,6 +26,26 @@ def sleep_until(moment: float) -> None:
     """Block this thread. Unlike an event loop's timers, this is prompt on Windows too."""
     if (wait := moment - now()) > 0:
         time.sleep(wait)
+
+
+def slept() -> float:
+    """Grows by the seconds for which the computer is suspended, where `now` stands still then."""
+    if hasattr(time, "CLOCK_BOOTTIME"):  # Linux; see PEP 418
+        return float(time.clock_gettime(time.CLOCK_BOOTTIME) - now())
+    return 0.0
+
+
+class Vigil:
+    """While the computer sleeps a watchdog lets the load go, which would pass for a fracture."""
+
+    def __init__(self) -> None:
+        self._slept = max(slept(), slept())
+
+    def check(self) -> None:
+        """Raise RigError if the computer has been suspended since this was made."""
+        # Twice, as a thread may be held up between reading the two clocks.
+        if slept() - self._slept > _ASLEEP and (seconds := slept() - self._slept) > _ASLEEP:
+            raise RigError(f"the computer was suspended for {seconds:.1f} s")
 
 
 class Pacer:

@@ -147,8 +147,11 @@ def test_a_sample_of_the_seeded_draws_has_no_miss(first):
 
 
 @pytest.mark.skipif(not ROUGH_FRAME.is_dir(), reason="../shared/rough-frame is not here")
-@pytest.mark.parametrize("cases", ["cases.toml", "no-extensometer.toml"])
+@pytest.mark.parametrize(
+    "cases", ["cases.toml", "more-cases.toml", "no-extensometer.toml", "records/*"]
+)
 def test_every_case_passes_on_an_independent_frame(cases):
-    command = [sys.executable, "-B", ROUGH_FRAME / "try_cases.py", ROUGH_FRAME / cases]
+    script = "try_cases.py" if cases.endswith(".toml") else "replay.py"
+    command = [sys.executable, "-B", ROUGH_FRAME / script, *sorted(ROUGH_FRAME.glob(cases))]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
