@@ -108,7 +108,11 @@ def test_a_pulled_load_cable_is_never_a_fracture(tmp_path, seconds):
 
 
 def test_the_operator_settles_what_the_signals_cannot(tmp_path):
-    rig = meddled(after(2.25, pull_the_load_cable), {"block": 4, "stroke_noise": math.inf})
+    rig = meddled(
+        after(2.25, pull_the_load_cable),
+        {"block": 4, "stroke_noise": math.inf},
+        controls=["strain"],
+    )
     run = rigctl.run(make_program(tmp_path, CYCLING), rig, tmp_path / "run")
     assert (run.summary.outcome, "--failed" in run.summary.cause) == ("tripped", True)
     annotate(run.folder, {}, failed=True)

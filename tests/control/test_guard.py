@@ -74,15 +74,15 @@ def kicked(size, *moments):
 
 
 def test_an_overshoot_takes_the_model_away_and_the_record_says_when_and_why(tmp_path):
-    run, _ = disturbed(tmp_path, kicked(4e-4, 1.11))
+    run, _ = disturbed(tmp_path, kicked(4e-4, 1.235))
     (event,) = fallbacks(run)
     assert run.summary.outcome == "completed"
-    assert 1.11 < event.time < 1.3
+    assert 1.235 < event.time < 1.4
     assert "% of the range" in event.message
 
 
 def test_the_user_sets_the_tolerance(tmp_path):
-    assert not fallbacks(disturbed(tmp_path, kicked(4e-4, 1.11), control={"overshoot": "8 %"})[0])
+    assert not fallbacks(disturbed(tmp_path, kicked(4e-4, 1.235), control={"overshoot": "8 %"})[0])
     with pytest.raises(InputError, match=r"control\.overshoot"):
         make_program(tmp_path, sine_step(), control={"overshoot": "0 %"})
 
@@ -95,7 +95,7 @@ def test_if_the_plain_law_overshoots_too_the_specimen_is_unloaded(tmp_path):
 
 
 def test_an_extra_reversal_is_in_the_record(tmp_path):
-    truth, kick = [], kicked(-1.8e-3, 1.04)
+    truth, kick = [], kicked(-1.8e-3, 1.13)
 
     def meddle(rig, commands):
         truth.extend(rig.machine.truth[:, 0])

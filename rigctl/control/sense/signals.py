@@ -54,8 +54,11 @@ def _periods(signals: Signals, setup: Setup, reading: Floats) -> float:
 
 @inline
 def _off(signals: Signals, setup: Setup, reading: Floats, column: int) -> float:
-    course = signals.before[column] + _periods(signals, setup, reading) * signals.change[column]
-    return float(reading[column] - course)
+    """From the signal's course: straight on, or bending as it did, whichever is nearer."""
+    periods = _periods(signals, setup, reading)
+    straight = reading[column] - signals.before[column] - periods * signals.change[column]
+    bent = straight - periods * (periods + 1) / 2 * signals.bend[column]
+    return float(bent if abs(bent) < abs(straight) else straight)
 
 
 @inline
@@ -113,7 +116,7 @@ def _bursts_on(signals: Signals, setup: Setup) -> bool:
         size = _surprise(signals, setup, first, column)
         off = abs(_off(signals, setup, latest, column))
         surprised += int(size > 0 or off > (count + 1) * _usual(signals, setup, column))
-        lasts |= off > 0.15 * size and off < 1.3 * size
+        lasts |= off > max(0.2 * size, _usual(signals, setup, column)) and off < 1.3 * size
     return surprised == 1 and lasts and not _is_gone(signals, setup)
 
 
@@ -132,9 +135,11 @@ def _mend_withheld(signals: Signals, setup: Setup) -> None:
         out = max(value - max(ends), min(ends) - value) if count == 1 else 0.0
         half = _surprise(signals, setup, withheld[0], column) / 2
         if half and (abs(back) < half or out > max(half, abs(change))):
+            left = latest[column] - before - _periods(signals, setup, latest) * change
             for row in range(count):
                 bend = ((withheld[row, TIME] - signals.before[TIME]) / gap) ** min(count, 2)
-                withheld[row, column] += bend * back - _off(signals, setup, withheld[row], column)
+                periods = _periods(signals, setup, withheld[row])
+                withheld[row, column] = before + periods * change + bend * left
             signals.glitches += 1
 
 

@@ -146,7 +146,10 @@ def by_the_pull(scene: Scene) -> Verdict | None:
     drift = np.vander((time - time.mean()) / np.ptp(time), 3)
     terms = np.column_stack([strain - strain.mean(), np.gradient(strain), drift])
     fit = np.linalg.lstsq(terms, stroke)[0]
-    error = (stroke - terms @ fit).std() / (strain.std() * math.sqrt(time.size)) + 0.005 * length
+    scatter = (stroke - terms @ fit).std()
+    # The steps of a coarse converter do not average out, unless noise hides them.
+    steps = max(scene.setup.noise[STROKE] - 2 * scatter, 0.0) / 4
+    error = (scatter / math.sqrt(time.size) + steps) / strain.std() + 0.005 * length
     loose, whole = (sound - abs(fit[0])) / error, (abs(fit[0]) - length) / error
     if max(loose, whole) < _SURE or min(loose, whole) > max(loose, whole) / 2:
         return None

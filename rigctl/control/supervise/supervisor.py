@@ -134,7 +134,7 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
         opened = reading[STROKE] - before[STROKE]
         if channel == STRAIN:
             # Along a branch the stroke for a strain does not grow. Back from a tip, it may.
-            stroke = setup.gauge_length * allowed + s.stride + 8 * setup.noise[STROKE]
+            stroke = max(setup.gauge_length * allowed, 8 * setup.noise[STROKE]) + s.stride
             back = loosest * (abs(strained) + abs(loaded) / modulus)
             stroke += s.reach * max(-against, 0.0) if opened * held > 0 else back
             surprise = max(surprise, abs(opened) / stroke)
