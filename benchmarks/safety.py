@@ -17,13 +17,14 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from benchmarks.draws.draw import Draw, Fault, draw
+from benchmarks.draws.draw import FRACTURES, Draw, Fault, draw
 from benchmarks.draws.judge import Miss, judge, overshoots
 from benchmarks.draws.lab import Trial, try_out
 from rigctl.errors import InputError
 
 _NEVER = (Miss.OVERLOAD, Miss.CRACKED_OVERLOAD, Miss.PRESSED, Miss.FALSE_FAILURE, Miss.NO_LIFE)
 _FALSE_TRIPS = 1 / 200
+_QUESTIONS = 1 / 100
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,10 @@ def _report(verdicts: list[Verdict]) -> bool:
     print("\n".join(f"| {miss} | {misses[miss]:,} |" for miss in Miss))
     free = [Miss.FALSE_TRIP in each.misses for each in verdicts if each.fault == Fault.NONE]
     print(f"\n{sum(free)} of {len(free):,} draws without a fault tripped.")
-    return sum(free) <= _FALSE_TRIPS * len(free) and not any(misses[miss] for miss in _NEVER)
+    fractures = sum(each.fault in FRACTURES for each in verdicts)
+    print(f"{sum(v.fell_back for v in verdicts if v.fault == Fault.NONE)} of them fell back.")
+    rare = sum(free) <= _FALSE_TRIPS * len(free) and misses[Miss.QUESTION] <= _QUESTIONS * fractures
+    return rare and not any(misses[miss] for miss in _NEVER)
 
 
 def _plot(trial: Trial, path: Path) -> None:

@@ -26,6 +26,7 @@ class Miss(StrEnum):
     CRACKED_OVERLOAD = "The same, once a crack had taken half the section"
     FAULT_OVERLOAD = "The same, after a fault of the machine"
     PRESSED = "Broken halves pressed together"
+    PRESSED_UNSEEN = "The same, by commands that were sent before a reading could show the fracture"
     FALSE_FAILURE = "Sound specimen called failed"
     NO_LIFE = "Fracture not given its life"
     QUESTION = "Fracture given its cycle and the question"
@@ -137,7 +138,10 @@ def _of_a_fracture(draw: Draw, trial: Trial, broke: int) -> Iterator[tuple[Miss,
     if pressed > _LOADED * largest:  # The servo's own rebound is no command of ours.
         held = -trial.witness.replay(draw.fault, hold_from=broke - 1)[broke:, 1].min()
         if pressed - held > _LOADED * largest:
-            yield Miss.PRESSED, f"with {pressed / largest:.0%} of the largest stress"
+            seen = min(broke + int(2 * draw.link.lag / PERIOD), trial.witness.ticks - 1)
+            sent = -trial.witness.replay(draw.fault, hold_from=seen)[broke:, 1].min()
+            miss = Miss.PRESSED if pressed - sent > _LOADED * largest else Miss.PRESSED_UNSEEN
+            yield miss, f"with {pressed / largest:.0%} of the largest stress"
     before = sum(len(step.block) * step.repeat for step in draw.steps[:-1])
     life, block = (
         program_tips(draw, trial, strain[:broke], stress[:broke]).size - before,
@@ -176,7 +180,8 @@ def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
         yield Miss.FALSE_FAILURE, f"with a crack of {specimen.crack:.1%}"
     elif outcome in (Outcome.TRIPPED, Outcome.ERROR, Outcome.STOPPED) and not faulty:
         cracked = specimen.crack >= _SOUND
-        yield Miss.NO_LIFE if cracked else Miss.FALSE_TRIP, f"with a crack of {specimen.crack:.0%}"
+        lifeless = Miss.QUESTION if "annotate" in trial.summary.cause else Miss.NO_LIFE
+        yield lifeless if cracked else Miss.FALSE_TRIP, f"with a crack of {specimen.crack:.0%}"
     elif outcome == Outcome.COMPLETED and faulty:
         yield Miss.UNNOTICED, f"it struck at {struck} ms"
     elif outcome == Outcome.COMPLETED:

@@ -17,6 +17,7 @@ from benchmarks.draws.witness import Witness
 from rigctl.arrays import Floats, Rows
 from rigctl.control.identify.frame import Frame
 from rigctl.control.players import configure
+from rigctl.control.players.player import Player
 from rigctl.program.load import program_from_resolved
 from rigctl.rigs.analog import AnalogRig, Device
 from rigctl.rigs.calibration import AnalogSettings
@@ -132,10 +133,17 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
     adopt, wrong, began = configure.adopt_servo, law == "wrong", [0]
 
     def adopted(core: Any, frame: Frame, *, plain: bool) -> None:
-        began.append(witness.ticks)
         adopt(core, _misidentified(frame, draw.seed) if wrong else frame, plain=plain)
 
-    with tempfile.TemporaryDirectory() as scratch, patch.object(configure, "adopt_servo", adopted):
+    def tared(player: Player, sample: Floats, tare: Any = Player.tare) -> None:
+        began.append(witness.ticks)
+        tare(player, sample)
+
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        patch.object(configure, "adopt_servo", adopted),
+        patch.object(Player, "tare", tared),
+    ):
         document = draw.program | {"control": {"law": "model" if wrong else law}}
         run = rigctl.run(
             program_from_resolved(document, {}), settings, keep or Path(scratch, "run")

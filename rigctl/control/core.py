@@ -111,7 +111,8 @@ def close_last(core: Core, output: Output) -> int:
     last, channel = tips.last, core.law.channel
     reached, after = last.furthest[channel], last.after[channel]
     setup, target = core.setup, core.last_target
-    arrivals.learn(core.arrival, core.law, setup, last.direction, reached, after)
+    if core.arrival.last_peak.channel:
+        arrivals.learn(core.arrival, core.law, setup, last.direction, reached, after)
     if target.step == 0:
         return 0
     point = output.points[output.point_count]
@@ -190,7 +191,8 @@ def _note(core: Core, reading: Floats, level: float) -> None:
 def track(core: Core, output: Output, reading: Floats, level: float) -> int:
     """Take a reading that is not in doubt, made at one of the program's levels."""
     _note(core, reading, level)
-    _trace(core, output, _TRACE_SPACING / (10 if core.place.holding or core.path.still else 1))
+    if not output.untraced:
+        _trace(core, output, _TRACE_SPACING / (10 if core.place.holding or core.path.still else 1))
     for column in range(4):
         core.trusted[column] = reading[column]
     return close_last(core, output) if tracking.track(core.tips, core.setup, reading) else 0
@@ -235,4 +237,5 @@ def end_segment(core: Core, output: Output, segment: Segment, seconds: float) ->
     elif path.control != target.control or paths.is_derived(path.control):
         target.range = 0.0  # Creep in such a dwell carries the tip on, and is no overshoot.
     place.position += 1
-    _trace(core, output, 0.0)
+    if not output.untraced:
+        _trace(core, output, 0.0)

@@ -60,7 +60,7 @@ def trace(output: Output, setup: Setup, reading: Floats, level: float, spacing: 
     if spacing == 0:
         output.segment_began = reading[TIME]
     kept = output.ring[(output.trace_count - 1) % TRACE_ROWS]
-    if output.untraced or (reading[TIME] == kept.time and reading[STRESS] == kept.stress):
+    if reading[TIME] == kept.time and reading[STRESS] == kept.stress:
         return
     risen = reading[STRESS] - kept.stress
     if setup.extensometer:

@@ -44,13 +44,14 @@ def _part(plant: Plant, core: Core, output: Output, time: float, level: float) -
         core, output, _read(plant, core, time, plant.specimen.breaking_stress), level
     )
     core.now[STRESS] = 0.0
-    trace(output, core.setup, core.now, level, 0.0)
+    if not output.untraced:
+        trace(output, core.setup, core.now, level, 0.0)
     outside = plant.specimen.outside and plant.extensometer
     return signal or (Verdict.SEPARATION_OUTSIDE.value if outside else Verdict.SEPARATION.value)
 
 
 @inline
-def _goal(plant: Plant, path: Path, segment: Segment, level: float) -> Goal:
+def _goal(plant: Plant, path: Path, segment: Segment, level: float, last: Goal) -> Goal:
     specimen = plant.specimen
     if path.still:
         if path.control == Control.STRESS:
@@ -62,7 +63,6 @@ def _goal(plant: Plant, path: Path, segment: Segment, level: float) -> Goal:
         return Goal(
             path.direction, specimen.strain, specimen.stress, 0.0, length, compliance, travel
         )
-    last = goal_at(path, segment, path.end)
     if level == path.end:
         return last
     # As the material hardens, a level on the way can lie beyond the one that closes its loop.
@@ -87,6 +87,7 @@ def leap(
         if signal:
             return signal
         duration, done = programmed_time(path, segment), 0.0
+        last = goal_at(path, segment, path.end)
         output.untraced = place.reversals < trace_from
         travel = (path.end - path.start) * core.setup.stiffness[column_of(path.control)]
         traced = _LONG_STEPS if travel > _LONG else _TRACED_STEPS
@@ -94,7 +95,7 @@ def leap(
 
         # Step 0 stops where the controller would take the stiffness of unloading.
         for step in range(0 if tips.last_is_open and not path.still else 1, steps + 1):
-            share = (step / steps) ** (3 if path.still else 1)
+            share = (step / steps) ** 3 if path.still else step / steps
             level = path.start + share * (path.end - path.start) if 0 < step < steps else path.end
             stop = specimen.direction * NO_STOP if path.still else path.direction * NO_STOP
             if step == 0:
@@ -102,7 +103,10 @@ def leap(
                 stop = tips.unloading.start[STRESS] + path.direction * window(tips, core.setup)
             if specimen.direction or not path.still:
                 deform(
-                    specimen, _goal(plant, path, segment, level), stop, (share - done) * duration
+                    specimen,
+                    _goal(plant, path, segment, level, last),
+                    stop,
+                    (share - done) * duration,
                 )
             time, done, level = start + share * duration, share, level if step else path.start
             if specimen.broken:

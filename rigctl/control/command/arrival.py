@@ -21,6 +21,7 @@ _TOLERANCE = 1.2e-3  # of a move
 _FOR_TIMING = 0.003  # of the range, by which a history with its own timing may fall short
 _FEW_COMMANDS = 30  # in a segment
 _MOST_PAST = 0.005  # of the range
+_MOST_HELD_BACK = 0.2  # of a move
 _LEARNING = 0.5  # of a peak's error
 
 
@@ -31,6 +32,7 @@ class Peak(Struct):
     kind: int
     level: float
     led: float  # how far the command went beyond it
+    least: float  # that the corrections may be
     held: bool  # by the guard
     overdrive: float
     doubt: float  # how far a move of this kind may be out
@@ -61,11 +63,11 @@ def begin(arrival: Arrival, reverses: bool) -> None:
 
 
 @inline
-def _leeway(law: Law, setup: Setup) -> float:
+def _leeway(law: Law, setup: Setup, outer: bool) -> float:
     """A wait would upset equal, fast cycles more than a peak that is short until it is learned."""
     coarse = min(_FEW_COMMANDS * setup.period / law.clock.duration, 1.0)
     learned = 2 * law.overdrive + (0.0 if law.clock.linear else min(8 * law.overdrive, 0.8))
-    return coarse**2 * law.overdrive * (0.1 + learned) * law.repeated
+    return coarse**2 * law.overdrive * (0.1 * (outer or law.repeated) + learned * law.repeated)
 
 
 @kernel
@@ -82,7 +84,11 @@ def arrives(
     to_go, travel = path.direction * (end - predicted(law)), abs(predicted(law) - law.start)
     arrival.late = to_go if math.isnan(arrival.late) else arrival.late
     patient = _TOLERANCE * min(max(law.clock.waited / (2 * law.servo.lag), 1.0), 3.0)
-    tolerance = (patient + _leeway(law, setup)) * travel + _TOLERANCE / 4 * law.span + noise
+    tolerance = (
+        (patient + _leeway(law, setup, is_outer(law, path))) * travel
+        + _TOLERANCE / 4 * law.span
+        + noise
+    )
     tolerance += _FOR_TIMING * law.span * segment.timed
     if is_outer(law, path):
         if path.control == Control.PLASTIC_STRAIN:  # Its range is only a part of the travel.
@@ -98,7 +104,8 @@ def arrives(
         return False
     peak = arrival.peak
     peak.channel, peak.kind, peak.level = law.channel, law.kind, end
-    peak.led, peak.held = max(law.guard.furthest - path.direction * end, 0.0), law.guard.held
+    peak.led, peak.held = law.guard.furthest - path.direction * end, law.guard.held
+    peak.led, peak.least = peak.led if peak.held else max(peak.led, 0.0), -_MOST_HELD_BACK * travel
     peak.overdrive = law.overdrive * travel
     peak.corner = law.clock.linear * law.servo.share * travel * setup.period / law.clock.rise
     # A higher aim would have spared the wait. But the outer loop waits to see, whatever the aim.
@@ -119,7 +126,8 @@ def learn(
     peak = arrival.last_peak
     if peak.channel == law.channel:
         kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
-        kind.needed = peak.led + min(short, short / 2)  # The next peak, too, will go further.
+        # Half of a shortfall, as the next peak will go further too; but twice an overshoot.
+        kind.needed = max(peak.led + min(2 * short, short / 2), peak.least)
         # No pace is worth an overload.
         heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0)
         if short > 0 and kind.aim > 0:
@@ -132,6 +140,7 @@ def learn(
             corrections.share_out(trim, direction * change, peak.level, law.span, peak.doubt)
             * direction
         )
+        kind.aim = max(kind.aim, peak.least)
         if not law.clock.pointed:
             clocks.align(law.clock, setup.period, after)
     peak.channel = 0

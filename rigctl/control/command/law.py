@@ -151,6 +151,7 @@ def begin(
 ) -> None:
     """Start the segment that `path` has begun, which may be the `first` or `last` of its step."""
     servo, clock, channel = law.servo, law.clock, law.channel
+    briskness = travel(law) / (clock.rise**2 + 1e-12)
     law.start, law.first_aim = predicted(law), law.aim
     law.lagged, law.excused, law.last = 0.0, 0.0, last
     if reverses:
@@ -181,6 +182,8 @@ def begin(
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)
         servo.ratio = servo.ratio if channel == STRESS else max(servo.usual, 1.0)
+    if reverses and path.direction * law.aim < 0:  # A gentler move would leave it there too long.
+        law.first_aim *= min(1.3 * travel(law) / clock.rise**2 / (briskness + 1e-300), 1.0)
     turn = math.pi * lag / clock.rise
     law.overdrive = turn / math.pi if clock.linear else (math.hypot(1, turn) - 1) / 2
 
@@ -282,9 +285,9 @@ def _held_back(law: Law, direction: float) -> float:
 
 
 @inline
-def _resting_aim(law: Law, setup: Setup, direction: float, lags: float) -> float:
-    """Once a move is over, its aim goes: a low one in so many lags, as the movement dies away."""
-    aim, fading = direction * (law.aim - law.crept), min(setup.period / (lags * law.servo.lag), 1.0)
+def _resting_aim(law: Law, setup: Setup, direction: float) -> float:
+    """Once a move is over, its aim goes: a low one within a lag, as the movement dies away."""
+    aim, fading = direction * (law.aim - law.crept), min(setup.period / law.servo.lag, 1.0)
     return law.crept + direction * (
         aim * (1 - fading) if aim < 0 else min(aim, _held_back(law, direction))
     )
@@ -299,7 +302,7 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
         aim = min(aim, 0.0) if clock.rise < clock.duration else aim  # A square wave has time.
         aim -= _FROM_BELOW * law.overdrive * travel(law)
         return law.first_aim + clock.share * (direction * aim - law.first_aim)
-    aim = _resting_aim(law, setup, direction, 0.4 if clock.waited else 2.0)
+    aim = _resting_aim(law, setup, direction)
     if clock.elapsed + clock.waited < clock.rise * (not path.still) + servo.lag:
         return aim
     # The machine has had its time. What it still lacks, the aim makes up little by little.
@@ -355,7 +358,7 @@ def rest_step(law: Law, setup: Setup, direction: float, paused: bool) -> float:
     """The move that brings a wave to rest where it is. The time is made up, unless `paused`."""
     if not paused:
         clocks.lose(law.clock, setup.period, law.servo.lag)
-    aim = _resting_aim(law, setup, direction, 2.0)
+    aim = _resting_aim(law, setup, direction)
     step, law.aim = aim - law.aim, aim
     return float(step)
 

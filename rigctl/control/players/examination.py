@@ -74,7 +74,7 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
             scene.pulled = rows if cycle else rows[-min(lag, 8) :]
             if scene.answers or not scene.unloaded or scene.opened(STROKE) > 1:
                 return
-        if cycle and causes.by_the_pull(scene):
+        if cycle and (causes.by_the_pull(scene) or not scene.follows):
             return
 
 

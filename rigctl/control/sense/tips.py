@@ -152,9 +152,10 @@ def track(tips: Tips, setup: Setup, reading: Floats) -> bool:
     if setup.extensometer:
         tips.work += (stress + before[0, STRESS]) / 2 * (reading[STRAIN] - before[0, STRAIN])
     for column in range(1, 4):
-        value = reading[column]
-        tips.crest[column] = _crest(tips, column, value) if setup.streamed else value
-        before[2, column], before[1, column] = before[1, column], before[0, column]
+        tips.crest[column] = value = reading[column]
+        if setup.streamed:
+            tips.crest[column] = _crest(tips, column, value)
+            before[2, column], before[1, column] = before[1, column], before[0, column]
         before[0, column] = value
     if tips.last_is_open:
         if _extend(tips, tips.last, setup, reading):

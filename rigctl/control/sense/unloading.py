@@ -61,6 +61,6 @@ def stiffness(unloading: Unloading, setup: Setup, column: int) -> float:
     if not (together > 0 and spread > 0):
         return math.nan
     # By the usual stiffness: an error by the measured one would let only low values through.
-    error = math.hypot(setup.noise[column] * setup.stiffness[column], setup.noise[STRESS])
+    variance = (setup.noise[column] * setup.stiffness[column]) ** 2 + setup.noise[STRESS] ** 2
     most = _MOST_STROKE_ERROR if column == STROKE else _MOST_ERROR
-    return float(spread / together if error < most * math.sqrt(spread) else math.nan)
+    return float(spread / together if variance < most**2 * spread else math.nan)

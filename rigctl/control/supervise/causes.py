@@ -24,7 +24,8 @@ from rigctl.control.supervise.supervisor import NEAR_ZERO
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
 
-_SURE = 4.0  # standard errors
+_SURE = 6.0  # standard errors
+_FEWEST = 16  # readings of a pull
 _LIMITS = {STRESS: Verdict.LOAD, STRAIN: Verdict.STRAIN, STROKE: Verdict.STROKE}
 
 
@@ -108,6 +109,9 @@ class Scene:
         off = abs(self.after[-1, self.channel] - self.place) - 0.03 * abs(self.place)
         off -= 4 * self.setup.noise[self.channel]
         off *= self.setup.stiffness[self.channel]
+        if len(self.pulled) >= _FEWEST:  # Its cycles are of half the tension.
+            swing = np.ptp(self.pulled[:, self.channel]) * self.setup.stiffness[self.channel]
+            return bool(swing > self.tension / 4)
         return self.channel != STRESS and bool(off < max(self.tension / 3, 2 * self._no_load))
 
 
@@ -138,7 +142,7 @@ def _left_compression(scene: Scene) -> bool:
 def by_the_pull(scene: Scene) -> Verdict | None:
     """Loose halves take the stroke for themselves. None until that is sure, or the contrary."""
     time, strain, _, stroke = scene.pulled.T
-    if time.size < 16 or not (scene.has_stroke and scene.setup.extensometer):
+    if time.size < _FEWEST or not (scene.has_stroke and scene.setup.extensometer and scene.follows):
         return None
     length, sound = scene.setup.gauge_length, abs(scene.elastic_stroke)
     if strain.std() * sound < 0.2 * stroke.std() and scene.channel == STROKE:
@@ -151,7 +155,7 @@ def by_the_pull(scene: Scene) -> Verdict | None:
     steps = max(scene.setup.noise[STROKE] - 2 * scatter, 0.0) / 4
     error = (scatter / math.sqrt(time.size) + steps) / strain.std() + 0.005 * length
     loose, whole = (sound - abs(fit[0])) / error, (abs(fit[0]) - length) / error
-    if max(loose, whole) < _SURE or min(loose, whole) > max(loose, whole) / 2:
+    if max(loose, whole) < _SURE or abs(min(loose, whole)) > max(loose, whole) / 2:
         return None
     return Verdict.SEPARATION if loose > whole else Verdict.LOAD_SIGNAL
 
@@ -176,7 +180,7 @@ def _had_weakened(scene: Scene) -> bool:
     time, strain, stress, _ = scene.before.T
     last = np.flatnonzero(time > time[-1] - 4 * scene.setup.lag)
     last = last[stress[last].argmax()]
-    at_the_tip = strain[last] > strain.max() - 0.1 * np.ptp(strain)
+    at_the_tip = strain[last] > strain[: last + 1].max() - 0.1 * np.ptp(strain[: last + 1])
     return bool(at_the_tip and 0 < stress[last] < 0.9 * stress[strain <= strain[last]].max())
 
 
