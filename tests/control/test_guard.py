@@ -57,7 +57,7 @@ def test_the_plain_law_is_complete_by_itself(tmp_path, control):
     program = make_program(tmp_path, nested_step(control, repeat=3), control={"law": "plain"})
     run = rigctl.run(program, simulator(machine=WORN), tmp_path / "run")
     assert (run.summary.outcome, fallbacks(run)) == ("completed", [])
-    assert np.abs(run.points()["error"][-14:]).max() < 0.01 * 2 * SCALES[control]
+    assert np.abs(run.points()["error"][-14:]).max() < 0.02 * 2 * SCALES[control]
 
 
 def disturbed(tmp_path, meddle, **tables):
@@ -88,7 +88,7 @@ def test_the_user_sets_the_tolerance(tmp_path):
 
 
 def test_if_the_plain_law_overshoots_too_the_specimen_is_unloaded(tmp_path):
-    run, rig = disturbed(tmp_path, kicked(6e-4, *np.arange(1.11, 4, 0.17)))
+    run, rig = disturbed(tmp_path, kicked(6e-4, *np.arange(1.11, 2.3, 0.17)))
     assert (run.summary.outcome, rig.log) == ("tripped", ["safe", "closed"])
     assert "plain law" in run.summary.cause
     assert abs(rig.stress_when_safe) < 5

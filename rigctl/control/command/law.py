@@ -177,6 +177,8 @@ def begin(
     # A wave that is fast for its servo cannot be hurried without a change of its peaks.
     lag = servo.trailing + servo.valve_lag
     turn = math.pi * lag / max(clock.programmed, shortest)
+    if law.repeated and turn > _FAST:  # Equal, fast cycles keep their frequency.
+        clock.debt = min(clock.debt, 2 * setup.period)
     needed = max(turn * turn / 4, law.kinds.rows[law.kind].needed / (travel(law) + 1e-12))
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:

@@ -42,7 +42,7 @@ class Supervisor(Struct):
     before: Columns  # the one that the signals' changes are counted from
     stroke: float  # at the last reading, or in a wait when it last moved
     reach: float  # the most stroke for each unit of strain since then
-    stalled: bool  # whether the strain was then behind its time, towards the load
+    stress: float  # the size of the last
     stride: float  # its change before that
     low: float  # the band in which the controlled channel has lately been expected
     high: float
@@ -122,19 +122,21 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
     # A whole specimen may shed load: by relaxation, at a yield point, or as a crack runs.
     sheds = loaded * held < 0 and abs(loaded) < abs(held) + notable
     elastic = _STIFFEST * modulus * max(strained if loaded > 0 else -strained, 0.0)
-    surprise = abs(loaded) / max(elastic, notable + 0.4 * s.largest_stress * sheds)
+    surprise = abs(loaded) / max(elastic, notable + 0.45 * abs(held) * sheds)
     loosest = _LOOSEST * modulus / setup.stiffness[STROKE]
     against = -strained if held > 0 else strained
     if abs(held) > notable and loaded / held > -0.2:
         unloading = (s.largest_stress / 2 + notable) / modulus if setup.streamed else math.inf
         surprise = max(surprise, against / min(allowed, unloading))
-        # Strain control hides a slip. A steel that yields outside the gauge length stalls it.
-        if s.stalled and abs(held) > 0.85 * s.largest_stress and against * modulus < notable:
-            before[STROKE] += reading[STROKE] - s.stroke
+        # Strain control hides a slip. But at its highest load, and without raising that, a steel
+        # may yield outside the gauge length.
+        moved, risen = reading[STROKE] - s.stroke, abs(reading[STRESS]) - s.stress
+        if abs(held) > 0.8 * s.largest_stress and risen < 0.02 * abs(held) and not s.doubts:
+            before[STROKE] += moved if moved * held > 0 else 0.0
         opened = reading[STROKE] - before[STROKE]
         if channel == STRAIN:
             # Along a branch the stroke for a strain does not grow. Back from a tip, it may.
-            stroke = max(setup.gauge_length * allowed, 8 * setup.noise[STROKE]) + s.stride
+            stroke = max(setup.gauge_length * allowed, 7 * setup.noise[STROKE]) + s.stride
             back = loosest * (abs(strained) + abs(loaded) / modulus)
             stroke += s.reach * max(-against, 0.0) if opened * held > 0 else back
             surprise = max(surprise, abs(opened) / stroke)
@@ -142,8 +144,8 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
     steady = abs(reading[STROKE] - s.stroke) <= 3 * s.stride + 8 * setup.noise[STROKE]
     if surprise <= 1 and steady and (stale or abs(strained) * modulus * _STIFFEST > notable):
         onward = against < 0 and abs(held) > notable / 3 and not stale
-        reach = 2 * abs((reading[STROKE] - before[STROKE]) / strained) if onward else loosest
-        s.reach = max(reach, _STIFFEST * setup.gauge_length)
+        reach = 1.5 * abs((reading[STROKE] - before[STROKE]) / strained) if onward else loosest
+        s.reach = max(reach, 2 * setup.gauge_length)
         for column in range(4):
             before[column] = reading[column]
     return float(surprise)
@@ -176,11 +178,9 @@ def supervise(
         max(high, s.high + fading * (high - s.high)),
     )
     s.rested = s.rested + interval / setup.lag if rests else 0.0
-    due = s.due
     slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
     mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
-    behind = (s.due - reading[channel]) * (1.0 if reading[STRESS] > 0 else -1.0)
-    s.stalled = behind > abs(s.due - due) + 4 * setup.noise[channel]
+    s.stress = abs(reading[STRESS])
     astray = _astray(s, setup, reading[channel], channel)
     limit, moved = beyond_a_limit(setup, reading), abs(reading[STROKE] - s.stroke)
     if not limit and max(slack, mismatch, astray) <= 1:
