@@ -45,6 +45,11 @@ def is_ready(compiled: Callable[..., Any]) -> bool:
     return bool(dispatcher.signatures or not folder or any(Path(folder).glob(stored)))
 
 
+def compile_for(compiled: Callable[..., Any], *arguments: Any) -> None:
+    """Compile a kernel for arguments like these, without calling it."""
+    cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     # Numba notices changes to a kernel's own file only. Cache files are named after
     # __qualname__, so a stamp there also retires them when a kernel that they call changes.

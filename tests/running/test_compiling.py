@@ -27,6 +27,7 @@ def started(monkeypatch):
 def test_a_first_run_waits_for_the_second_core(started, tmp_path):
     assert rigctl.run("first-run", out=tmp_path / "run").summary.outcome == "completed"
     assert [process.returncode for process in started] == [0]
+    assert len(stream.observe.signatures) == 1  # What was compiled meanwhile is what is used.
 
 
 def test_it_ends_with_a_test_that_is_given_up(started):
