@@ -48,3 +48,4 @@ def test_every_true_reversal_after_the_first_block_is_within_one_percent(
     levels, arriving = block.take(0, ticks.size)["level"], tip_stresses(ticks, strain, stress)[0]
     reached = nominal_stresses(3 * levels, strain[ticks], arriving, 203e3) / 3
     assert np.abs(reached - levels)[block.size :].max() < 0.01 * np.ptp(levels)
+    assert ((reached - levels) * (-1) ** np.arange(levels.size)).max() < 0.02 * np.ptp(levels)

@@ -116,7 +116,7 @@ class Frame:
             )
         if servo and servo.dead_zone:
             unit = {STRAIN: "of strain", LOAD: "N", STROKE: "mm"}[self.channel]
-            found.append(f"a dead zone or friction worth {servo.dead_zone:.2g} {unit}")
+            found.append(f"a dead zone of {servo.dead_zone:.2g} {unit}")
         if abs(self.skew) >= 5e-5 and math.isfinite(self.modulus):
             late, early = ("load", "strain") if self.skew > 0 else ("strain", "load")
             found.append(f"the {late} {abs(self.skew) * 1e3:.1f} ms behind the {early}")

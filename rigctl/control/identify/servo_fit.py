@@ -22,16 +22,18 @@ _BETTER = 0.7  # of the misfit, which a dead zone must leave at most
 
 @kernel
 def follow(commands: Floats, constants: Floats, ticks: int) -> Floats:
-    """The reading that comes with each command, for Dynamics whose times are in periods."""
-    bandwidth, integral, valve_lag, delay, dead_zone = constants
+    """The reading that comes with each command, for Dynamics and a friction, in periods."""
+    bandwidth, integral, valve_lag, delay, dead_zone, friction = constants
     opening = -math.expm1(-1 / (ticks * valve_lag))
-    path, total, speed = np.zeros(commands.size * ticks + 1), 0.0, 0.0
+    path, total, speed, oil = np.zeros(commands.size * ticks + 1), 0.0, 0.0, 0.0
     for tick in range(path.size - 1):
-        error = commands[tick // ticks] - path[tick] - speed / (2 * ticks)
+        error = commands[tick // ticks] - path[tick] - speed / (2 * ticks) * (abs(oil) == friction)
         total += integral * error / ticks
         demand = math.copysign(max(abs(error + total) - dead_zone, 0.0), error + total)
         change = opening * (bandwidth * demand - speed)
-        path[tick + 1] = path[tick] + (speed + change * (0.5 + opening / 2)) / ticks
+        flow = oil + (speed + change * (0.5 + opening / 2)) / ticks
+        oil = min(max(flow, -friction), friction)  # The piston sticks while the oil gives.
+        path[tick + 1] = path[tick] + flow - oil
         speed += change
     readings = np.zeros(commands.size)
     for index in range(commands.size):
@@ -55,9 +57,8 @@ def fit_servo(
     ticks = math.ceil(16 / max(min(lag, usual), 0.7))
 
     def constants(x: Floats) -> Floats:
-        return np.array(
-            [math.exp(x[0]) / lag, x[3] / lag, x[1] * lag, x[2], x[5] if x.size > 5 else 0]
-        )
+        worn = x[5:] if x.size > 5 else (0, 0)
+        return np.array([math.exp(x[0]) / lag, x[3] / lag, x[1] * lag, x[2], *worn])
 
     def misfit(x: Floats) -> Floats:
         left = (readings - x[4] * follow(commands, constants(x), ticks))[used]
@@ -67,38 +68,29 @@ def fit_servo(
     def fit(start: list[float]) -> Any:
         # A servo that is much quicker than the samples could fit anything, by ringing between them.
         quickest = min(math.log(_QUICKEST * lag), 5.0)
-        low, high = [-3, 0.002, 0, 0, 0.3, 0], [quickest, 4, step.size / 2, 2, 3, 2]
+        low, high = [-3, 0.002, 0, 0, 0.3, 0, 0], [quickest, 4, step.size / 2, 2, 3, 2, 4]
         bounds = low[: len(start)], high[: len(start)]
         # What the model lacks, such as a resonance, must not be made up for by its gain.
-        robustly = {
-            "loss": "soft_l1",
-            "f_scale": 2,
-            "ftol": 3e-4,
-            "diff_step": 1e-4,
-            "max_nfev": 25,
-        }
-        return least_squares(misfit, np.clip(start, *bounds), bounds=bounds, **robustly)
+        robustly = {"loss": "soft_l1", "f_scale": 2, "ftol": 3e-4, "diff_step": 1e-4}
+        return least_squares(
+            misfit, np.clip(start, *bounds), bounds=bounds, max_nfev=25, **robustly
+        )
 
     delay = float(np.clip(early - 0.5, 0.05, step.size / 3))
     best = fit([0.0, 0.2, delay, 0.03, 1.0])
     if best.cost > 0.6 * used.sum() or best.x[4] < 0.98:  # More than the noise is left.
-        # Where it is wide, the square wave shows little but the integrator.
-        wide = [
-            math.log(max(2 * lag / usual, 1.0)),
-            0.05 * usual / lag,
-            0.5,
-            min(0.03 * lag, 1),
-            1,
-            0.7,
-        ]
-        starts = [[*best.x[:4], 1.0, max(1 - best.x[4], 0.05)], wide][: 1 + (lag > usual)]
+        # Where a dead zone is wide, the square wave shows little but the integrator.
+        quick = [math.log(max(2 * lag / usual, 1.0)), 0.05 * usual / lag, 0.5, min(0.03 * lag, 1)]
+        x = best.x
+        starts = [[*x[:2], x[2] / 2, x[3], 1, max(1 - x[4], 0.05), x[2] / (2 * lag) + 0.01]]
+        starts += [[*quick, 1, 0.7, 0.01]] * (lag > usual)
         with_dead_zone = min(map(fit, starts), key=lambda found: found.cost)
         # Where the readings cannot tell, a scale that is right is the likelier.
         likelier = abs(with_dead_zone.x[4] - 1) < abs(best.x[4] - 1) - 0.02
         if with_dead_zone.cost < (1.0 if likelier else _BETTER) * best.cost:
             best = with_dead_zone
     left = float(np.sqrt(np.mean(best.fun**2))) * noise
-    bandwidth, integral, valve_lag, delay, dead_zone = constants(best.x).tolist()
+    bandwidth, integral, valve_lag, delay, dead_zone, _ = constants(best.x).tolist()
     servo = Dynamics(
         bandwidth / period, integral / period, valve_lag * period, delay * period, dead_zone
     )

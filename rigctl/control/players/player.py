@@ -128,7 +128,7 @@ class Player:
         stream.channel_for(spare.core, 0)
         spare.close()
         spare.unload()
-        follow(np.zeros(1), np.ones(5), 1)
+        follow(np.zeros(1), np.ones(6), 1)
 
     def adopt(self, frames: Sequence[Frame], sample: Floats, *, new: bool) -> None:
         """Take what probes have found. A `new` specimen is tared at a sample of it at rest."""

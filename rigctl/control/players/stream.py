@@ -12,6 +12,7 @@ from rigctl.control.command import law as laws
 from rigctl.control.command import outer_loop
 from rigctl.control.command import path as paths
 from rigctl.control.command.path import Path
+from rigctl.control.command import servo as servos
 from rigctl.control.command.servo import HISTORY
 from rigctl.control.core import Core
 from rigctl.control.output import Output, is_full
@@ -191,6 +192,7 @@ def take_sample(loop: Loop, sample: Floats, answered: int) -> int:
         usual = not (supervisor.doubts or supervisor.stopped or supervisor.unloaded)
         usual &= reading[TIME] < core.now[TIME] + 2 * setup.period
         expected = laws.observe(law, setup, number, reading[law.channel], usual)
+        supervising.allow(supervisor, servos.position(law.servo))
         level = loop.levels[(number - int(law.servo.delay / setup.period + 0.5)) % HISTORY]
         signal = cores.take_reading(core, loop.output, reading, level, expected, expected)
         if signal:

@@ -162,6 +162,12 @@ def _astray(s: Supervisor, setup: Setup, value: float, channel: int) -> float:
     return float(max(s.low - value, value - s.high) / allowed)
 
 
+@inline
+def allow(s: Supervisor, place: float) -> None:
+    """The machine has been sent so far, and may be there sooner than expected."""
+    s.low, s.high = min(s.low, place), max(s.high, place)
+
+
 @kernel
 def supervise(
     s: Supervisor, setup: Setup, reading: Floats, channel: int, low: float, high: float, rests: bool
