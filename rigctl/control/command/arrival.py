@@ -104,8 +104,9 @@ def arrives(
         return False
     peak = arrival.peak
     peak.channel, peak.kind, peak.level = law.channel, law.kind, end
-    peak.led, peak.held = law.guard.furthest - path.direction * end, law.guard.held
-    peak.led, peak.least = peak.led if peak.held else max(peak.led, 0.0), -_MOST_HELD_BACK * travel
+    peak.led = max(law.guard.furthest - path.direction * end, min(law.guard.margin, 0.0))
+    peak.held = law.guard.held
+    peak.least = -_MOST_HELD_BACK * travel
     peak.overdrive = law.overdrive * travel
     peak.corner = law.clock.linear * law.servo.share * travel * setup.period / law.clock.rise
     # A higher aim would have spared the wait. But the outer loop waits to see, whatever the aim.

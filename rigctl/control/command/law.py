@@ -65,6 +65,7 @@ class Law(Struct):
     aim: float  # and now
     crept: float  # the part of that which a machine at the end level has shown itself to lack
     lagged: float  # the most that the machine has, in this move
+    outrun: float  # the share of the range by which it was ahead, beyond all that is usual
     head_start: float  # by which it was ahead as the movement began
     excused: float  # of that, which is no longer waited for
     quiet: float  # s for which the wave has hardly moved
@@ -247,8 +248,12 @@ def observe(law: Law, setup: Setup, answered: int, reading: float, trusted: bool
         usual = law.head_start + law.lagged / 2 + due + 4 * setup.noise[law.channel]
         usual += drive * (_QUICKEST - min(servo.slowing, 0.0) / 2)
         usual += (1 - servo.share) * due * setup.lag / period
-        if guards.offends(law.guard, setup, Offence.OUTRUN.value, (ahead - usual) / span):
+        # Twice in a row, as the first may be a fracture that the supervisor has yet to see.
+        before, law.outrun = law.outrun, (ahead - usual) / span
+        if guards.offends(law.guard, setup, Offence.OUTRUN.value, min(before, law.outrun)):
             fall_back(law, setup)
+    else:
+        law.outrun = 0.0
     return servo.expected
 
 

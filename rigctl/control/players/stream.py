@@ -11,8 +11,8 @@ from rigctl.control.command import guard as guards
 from rigctl.control.command import law as laws
 from rigctl.control.command import outer_loop
 from rigctl.control.command import path as paths
-from rigctl.control.command.path import Path
 from rigctl.control.command import servo as servos
+from rigctl.control.command.path import Path
 from rigctl.control.command.servo import HISTORY
 from rigctl.control.core import Core
 from rigctl.control.output import Output, is_full

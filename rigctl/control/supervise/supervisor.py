@@ -131,8 +131,8 @@ def _mismatch(s: Supervisor, setup: Setup, reading: Floats, channel: int) -> flo
         # Strain control hides a slip. But at its highest load, and without raising that, a steel
         # may yield outside the gauge length.
         moved, risen = reading[STROKE] - s.stroke, abs(reading[STRESS]) - s.stress
-        if abs(held) > 0.8 * s.largest_stress and risen < 0.02 * abs(held) and not s.doubts:
-            before[STROKE] += moved if moved * held > 0 else 0.0
+        if abs(held) > 0.8 * s.largest_stress and -0.1 < risen / abs(held) < 0.02 and not s.doubts:
+            before[STROKE] += moved
         opened = reading[STROKE] - before[STROKE]
         if channel == STRAIN:
             # Along a branch the stroke for a strain does not grow. Back from a tip, it may.
