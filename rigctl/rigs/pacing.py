@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -30,7 +31,7 @@ def sleep_until(moment: float) -> None:
 
 def slept() -> float:
     """Grows by the seconds for which the computer is suspended, where `now` stands still then."""
-    if hasattr(time, "CLOCK_BOOTTIME"):  # Linux; see PEP 418
+    if sys.platform != "win32" and hasattr(time, "CLOCK_BOOTTIME"):  # Linux; see PEP 418
         return float(time.clock_gettime(time.CLOCK_BOOTTIME) - now())
     return 0.0
 

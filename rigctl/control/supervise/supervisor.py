@@ -32,6 +32,7 @@ class Supervisor(Struct):
     stopped: bool
     largest_stress: float
     missing: float  # the surprise of a tension that has gone
+    shed: float  # that of a load that went without the stroke, until one comes back
     disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
     due: float  # where the controlled channel should be
@@ -95,7 +96,7 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         for column in range(4):
             level[column] = reading[column]
     if not s.unloaded:
-        s.missing = 0.0
+        s.missing = s.shed = 0.0
         return 0.0
     early = 0.75 * abs(moved) * (abs(change) > noise and not s.doubts)
     notable = _NOTABLE * s.largest_stress + 2 * noise
@@ -104,7 +105,10 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         missing = max(missing, s.missing)
     s.missing = missing
     if channel == STRESS:
-        missing = (s.owed - stress) / notable * (change <= noise)
+        # On the way down no load may be owed. But a sound specimen sheds it only with the stroke.
+        elastic = _STIFFEST * setup.stiffness[STROKE] * abs(reading[STROKE] - s.stroke)
+        s.shed = max(-change / max(elastic, 2 * notable), s.shed * (s.doubts > 0))
+        missing = max((s.owed - stress) / notable, s.shed) * (change <= noise)
     elif abs(change) <= noise or (s.doubts and change < 0):
         missing = max(missing, behind * setup.stiffness[channel] / notable)
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
