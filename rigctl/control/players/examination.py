@@ -26,18 +26,19 @@ _CRACKED = 0.9  # of the stable stiffness
 def _readings(player: Player, count: int) -> Floats:
     rows = player.loops.latest(count)[["time", "strain", "stress", "stroke"]]
     table: Floats = structured_to_unstructured(rows, float)
-    table[:, -1] = np.nan_to_num(table[:, -1]) if not player.core.setup.has_stroke else table[:, -1]
+    if not player.core.setup.has_stroke:
+        table[:, STROKE] = np.nan_to_num(table[:, STROKE])
     return table
 
 
 def _scene(player: Player) -> Scene:
     core, supervisor = player.core, player.core.supervisor
-    rows, doubts = _readings(player, _REMEMBERED), max(int(supervisor.doubts), 1)
+    rows, channel = _readings(player, _REMEMBERED), int(core.law.channel)
+    doubts = min(max(int(supervisor.doubts), 1), len(rows))
     lines = core.failure.strain.stiffness, core.failure.stroke.stiffness
     cracked = any(
         x.count > FEWEST and max(x.smooth, x.previous) < _CRACKED * x.stable for x in lines
     )
-    doubts, channel = min(doubts, len(rows)), int(core.law.channel)
     ahead = float((core.law.command - supervisor.place) * core.setup.stiffness[channel])
     return Scene(
         setup=core.setup,
