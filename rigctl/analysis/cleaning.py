@@ -66,12 +66,16 @@ def clean(
     noise = reversals.noise_gate(lead, stress) if gate is None else gate
     if noise:
         shown = noise if lead is stress else 100 * noise
-        notes.append(f"reversals of up to {shown:.2g} {unit} are noise; --gate changes that")
+        notes.append(
+            f"reversals of up to {shown:.2g} {unit} are ignored as noise; --gate changes that"
+        )
     turns = every = turning_indices(lead, noise)
     if sampled and gate is None:
         turns = reversals.without_serrations(lead, stress, every)
     if count := (every.size - turns.size) // 2:
-        notes.append(f"{count:,} serrations or ripples are no cycles; with --gate they count")
+        notes.append(
+            f"{count:,} serrations or ripples are not counted as cycles; give --gate to count them"
+        )
     return Cleaned(start, start + size, strain, stress, stroke, turns, last is not None, notes)
 
 

@@ -87,13 +87,16 @@ def about_transducers(strain: Floats, stress: Floats) -> Iterator[str]:
         flat = (stress[1:] == end) & (stress[:-1] == end)
         stretches = np.count_nonzero(np.diff(flat, prepend=False) & flat)
         if end and stretches and abs(np.diff(strain)[flat].sum()) > 0.15 * span * stretches:
-            yield f"the stress is cut off at {end:.4g} MPa; check the range of the load cell"
+            yield f"the stress is clipped at {end:.4g} MPa; check the range of the load cell"
 
 
 def about_sampling(samples: int, reversals: int) -> Iterator[str]:
     """Of a record that is no list of peaks."""
     if 2.5 < (each := 2 * samples / reversals) < _FEWEST_SAMPLES:
-        yield f"with {each:.1f} samples a cycle the peaks may be missed, and the damage too small"
+        yield (
+            f"with {each:.1f} samples a cycle the peaks may be missed, and the damage "
+            "underestimated"
+        )
 
 
 def about_half_life(loop: HalfLife, stress: Floats, material: Material | None) -> Iterator[str]:
@@ -123,7 +126,10 @@ def about_half_life(loop: HalfLife, stress: Floats, material: Material | None) -
 def about_the_end(points: Rows) -> Iterator[str]:
     """Of a constant-amplitude record in which no criterion was met."""
     if np.isnan(points["strain"][0]) and np.isnan(points["stroke"][0]):
-        yield "by the load alone a fracture can pass for an unloading; if it broke, give --failed"
+        yield (
+            "with only the load recorded, a fracture can look like an unloading; if the "
+            "specimen broke, give --failed"
+        )
     if points.size < 12:
         return
     middle, end = points[points.size // 2 - 3 :][:6], points[-2:]

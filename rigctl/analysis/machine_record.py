@@ -54,7 +54,7 @@ class MachineRecord:
             name = "load" if np.isnan(record.strain[0]) else "strain"
             raise InputError(f"{source}: the {name} never reverses; check the column and --gate")
         if channels.time is None:
-            self.notes.append("the file has no time, so rows stand in for seconds")
+            self.notes.append("the file has no time, so each row counts as one second")
         time = (
             np.arange(channels.stress.size, dtype=float) if channels.time is None else channels.time
         )
@@ -171,7 +171,11 @@ class MachineRecord:
         self.notes.append(
             f"the file holds {np.unique(cycles).size:,} of cycles {cycles[0]:,.0f} to "
             f"{cycles[-1]:,.0f}; the peaks of the others are interpolated"
-            + (", and those before it taken to be like its first" if cycles[0] > 1 else "")
+            + (
+                ", and earlier cycles are assumed to be like the first one stored"
+                if cycles[0] > 1
+                else ""
+            )
         )
 
     def stored_around(self, reversal: int) -> tuple[int, int]:

@@ -98,7 +98,7 @@ def _lack(rig: Capabilities, control: Control) -> str:
 def _input(rig: Capabilities, name: str) -> Input:
     inputs = {one.name: one for one in rig.inputs}
     if name not in inputs:
-        remedy = suggest(name, inputs) if inputs else "it names no further inputs; add this one"
+        remedy = suggest(name, inputs) if inputs else "add it there as an [inputs.NAME] table"
         raise ValueError(f"the rig file has no input {name!r}; {remedy}")
     return inputs[name]
 

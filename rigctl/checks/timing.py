@@ -25,7 +25,7 @@ def _moves(step: Step) -> Iterator[tuple[Floats, Floats]]:
 def fastest_place(step: Step) -> str:
     """In words; empty if the step keeps no timing."""
     found = [(rates.max(), times[rates.argmax()]) for times, rates in _moves(step)]
-    return f"the fastest move begins {max(found)[1]:.6g} s into it" if found else ""
+    return f"the fastest segment begins {max(found)[1]:.6g} s into it" if found else ""
 
 
 def timing_warnings(step: Step, rig: Capabilities) -> Iterator[str]:
@@ -33,12 +33,12 @@ def timing_warnings(step: Step, rig: Capabilities) -> Iterator[str]:
     for times, rates in _moves(step):
         excess = rates * rig.lag / _MOST_IN_A_LAG
         if rig.generator_frequency:
-            yield "this rig plays a history as straight ramps between its tips and dwells"
+            yield "this rig plays a history as straight ramps between its peaks, valleys and dwells"
         if (fast := np.flatnonzero(excess > 1)).size:
             worst = np.sort(fast[np.argsort(-excess[fast])[:_NAMED]])
             places = ", ".join(f"{time:.6g} s" for time in times[worst])
             yield (
                 f"the rig may be over 1 % of the range off in {fast.size:,} of the history's "
-                f"moves, most of all in those from {places}; "
-                f"it would follow a history that is {excess.max():.2g} times slower"
+                f"segments, most of all in those from {places}; it would follow a history that "
+                f"is {excess.max():.2g} times slower"
             )

@@ -23,8 +23,8 @@ def step_warnings(
     """Of a step that `check` accepts."""
     if demand.stress_commanded > _STRONG and not program.material:
         yield (
-            f"few metals bear {demand.stress_commanded:,.0f} MPa; check the level, its unit and "
-            "the specimen's section"
+            f"few metals can carry {demand.stress_commanded:,.0f} MPa; check the level, its unit "
+            "and the specimen's section"
         )
     for channel, noise in ((Channel.LOAD, rig.load_noise), (Channel.STRAIN, rig.strain_noise)):
         span, (lowest, highest) = demand.spans[channel], limits.span(channel)
@@ -64,7 +64,7 @@ def _plastic_warnings(
     )
     before = program.steps[: program.steps.index(step)]
     if span < _CLEAR * math.hypot(rig.strain_noise, rig.load_noise / stiffness):
-        yield "the plastic strain is hardly clear of the noise, so its peaks will scatter"
+        yield "the plastic strain is barely above the noise, so its peaks will scatter"
     elif span < (elastic := (load.high - load.low) / stiffness) and not any(
         isinstance(earlier.rule, ModulusCheck) for earlier in before
     ):
@@ -81,7 +81,7 @@ def _modulus_warnings(
     amplitude = (load.high - load.low) / 2 / program.specimen.section
     elastic = amplitude / rule.expected(material)
     if 2 * elastic < _CLEAR * rig.strain_noise:
-        yield "the modulus check is hardly clear of the extensometer's noise; raise its amplitude"
+        yield "the modulus check is barely above the extensometer's noise; raise its amplitude"
     elif material:
         plastic = float((material.monotonic or material.cyclic).plastic_strain(amplitude))
         if (low := plastic / (elastic + plastic)) > rule.tolerance / 2:
@@ -97,7 +97,7 @@ def limit_warnings(program: Program, rig: Capabilities, limits: Limits) -> Itera
     for name in ("load", "strain", "stroke"):
         own = program.limits.span(name, section)[1]
         if rig.limits.span(Channel[name.upper()])[1] < own < math.inf:
-            yield f"the program's {name} limit is wider than the rig's, which holds instead"
+            yield f"the program's {name} limit is wider than the rig's, so the rig's limit applies"
     if not any(Control.STROKE in step.block.controls for step in program.steps):
         return
     if program.is_tension_test:

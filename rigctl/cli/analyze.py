@@ -25,23 +25,36 @@ def analyze(
     strain: Annotated[
         str | None,
         typer.Option(
-            metavar="COLUMN", help='The column of strain, by name or number, as "3 [%]"; or none.'
+            metavar="COLUMN",
+            help='The strain column, by name or number, with an optional unit: "3 [%]". '
+            "Give none to ignore the strain.",
         ),
     ] = None,
     stress: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The column of stress or load, likewise.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="The stress or load column, written as for --strain."),
     ] = None,
     area: Annotated[
-        str | None, typer.Option(metavar="A", help='The section, for a load: "28.3 mm^2".')
+        str | None,
+        typer.Option(
+            metavar="A",
+            help='The specimen\'s cross-section, to turn load into stress: "28.3 mm^2".',
+        ),
     ] = None,
     cycle: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The cycle counter; or time, or none.")
+        str | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="The column that counts cycles. Without one, give time if the machine kept "
+            "cycling in the gaps, or none if it stood still.",
+        ),
     ] = None,
     gate: Annotated[
         str | None,
         typer.Option(
             metavar="X",
-            help="Smaller reversals of strain (or else stress) are noise. [default: found]",
+            help="Ignore reversals of strain (or else stress) up to this size. [default: "
+            "from the noise]",
         ),
     ] = None,
     failed: Annotated[

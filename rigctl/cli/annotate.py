@@ -22,7 +22,7 @@ def annotate(
     ] = False,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=TEXT", help="Any other field; no text removes it."),
+        typer.Option("--set", metavar="NAME=TEXT", help="Set any other field. NAME= removes it."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:

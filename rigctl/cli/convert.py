@@ -54,7 +54,10 @@ def convert(
     except OSError as error:
         raise InputError(f"cannot write {out}: {error.strerror}") from None
     if drive.modelled:
-        note("warning: a file cannot do this control; it has the strains that the model expects")
+        note(
+            "warning: this control needs feedback, which a file cannot give; the file has the "
+            "strains that the material model expects"
+        )
     if drive.dwells and out.suffix.lower() in _PEAKS:
         note("warning: a list of peaks has no dwells; an RPC III file (.drv) keeps them")
     if as_json:

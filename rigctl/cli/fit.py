@@ -35,30 +35,47 @@ def fit(
         ),
     ] = None,
     hardness: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="Or from a steel's hardness, as '250 HB'.")
+        str | None,
+        typer.Option(
+            metavar="VALUE", help="Estimate the rest from a steel's hardness, such as '250 HB'."
+        ),
     ] = None,
     reduction_of_area: Annotated[
         str | None,
-        typer.Option(metavar="RATIO", help="Or from any metal's tensile test, as '60 %'."),
+        typer.Option(
+            metavar="RATIO",
+            help="Estimate the rest from any metal's reduction of area, such as '60 %'.",
+        ),
     ] = None,
     base: Annotated[
         str | None, typer.Option(metavar="MATERIAL", help="Take the rest from this material.")
     ] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Give a value of the material."),
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the material."),
     ] = None,
     strain: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The record's strain, if it is not found.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="The record's strain column, if it is not recognised."),
     ] = None,
     stress: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Its stress or load, if that is not found.")
+        str | None,
+        typer.Option(
+            metavar="COLUMN", help="The record's stress or load column, if it is not recognised."
+        ),
     ] = None,
     area: Annotated[
-        str | None, typer.Option(metavar="QUANTITY", help="Turns load into stress, as '28 mm^2'.")
+        str | None,
+        typer.Option(
+            metavar="QUANTITY",
+            help="The specimen's cross-section, to turn load into stress: '28 mm^2'.",
+        ),
     ] = None,
     ratio: Annotated[
-        float | None, typer.Option(metavar="R", help="Minimum over maximum, if the table has none.")
+        float | None,
+        typer.Option(
+            metavar="R", help="The stress ratio, minimum over maximum, if the table has none."
+        ),
     ] = None,
     staircase: Annotated[
         str | None,

@@ -13,10 +13,14 @@ if TYPE_CHECKING:
     from rigctl.formats.plan import Plan
 
 PlanOption = Annotated[
-    Path | None, typer.Option("--plan", metavar="FILE", help="Read by this plan (.toml).")
+    Path | None,
+    typer.Option(
+        "--plan", metavar="FILE", help="Read the columns as this reading plan says (.toml)."
+    ),
 ]
 SavePlanOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write how the file was read, to correct it.")
+    Path | None,
+    typer.Option(metavar="FILE", help="Save how the columns were read, to correct it for --plan."),
 ]
 
 

@@ -100,10 +100,14 @@ def _show(prediction: "Prediction") -> None:
         shown = f"    90 %: {interval(*ends)}" if len(set(ends)) > 1 else ""
         print(f"  {name:<18}{_blocks(life):>12}{shown}")
     if part and 0 < part.blocks < math.inf:
-        print(f"The part (Kf = {part.kf:.3g}) cracks in {_blocks(part.initiation_blocks)} blocks.")
+        print(
+            f"The part (Kf = {part.kf:.3g}) has an initiation life of "
+            f"{_blocks(part.initiation_blocks)} blocks."
+        )
         if part.growth_blocks:
             print(
-                f"Its crack takes {_blocks(part.growth_blocks)} more to {part.crack_size:.3g} mm."
+                f"Its crack growth life, to {part.crack_size:.3g} mm, is "
+                f"{_blocks(part.growth_blocks)} blocks."
             )
     if prediction.earlier_damage >= 1:
         print("The specimen is expected to fail before the last step.")

@@ -55,7 +55,7 @@ class ProbeRequest:
         frame = probing.run(idle_rig(settings, program))
         say("\n" + textwrap.fill(f"The probe made {frame.words()}.", 100))
         if values := advice(settings, frame):
-            say("\nThe rig file allows for less than that. Give it:\n")
+            say("\nThe rig file understates what was measured. Enter these values in it:\n")
             say("\n".join(f'    {key} = "{value}"' for key, value in values.items()))
 
         simulated, copy = SimulatedFrame(settings, program, frame, meters), None

@@ -82,7 +82,7 @@ def _drops(options: list[str]) -> list[float]:
             drop = 0.0
         if not 0 < drop < 1:
             raise InputError(
-                f'--load-drop: {text.strip()!r} is no share below 100 %, such as "25 %"'
+                f'--load-drop: {text.strip()!r} is not a percentage below 100 %, such as "25 %"'
             )
         drops.add(drop)
     return sorted(drops)

@@ -80,7 +80,7 @@ def resume(
         typer.Option(
             "--set",
             metavar="NAME=VALUE",
-            help="Change amplitude, mean, frequency, runout, limits.load or the like.",
+            help="Change a value such as amplitude, mean, frequency, runout or limits.load.",
         ),
     ] = None,
     yes: YesOption = False,

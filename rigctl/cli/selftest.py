@@ -16,7 +16,13 @@ def selftest(
         Path | None,
         typer.Option(metavar="FILE", help="The report. [default: selftest-RIG-TIME.txt]"),
     ] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="The device is wired as described.")] = False,
+    yes: Annotated[
+        bool,
+        typer.Option(
+            "--yes",
+            help="Do not ask: the machine is disconnected, and the device is wired to itself.",
+        ),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Test a device that is wired to itself, away from the machine."""
@@ -27,7 +33,7 @@ def selftest(
 
     def confirm(wiring: str) -> bool:
         note(wiring)
-        if not (yes or agreed("Is the machine disconnected, and the device wired so?")):
+        if not (yes or agreed("Is the machine disconnected, and the device wired as described?")):
             return False
         note("This takes about three minutes. Ctrl-C stops it.\n")
         return True

@@ -78,7 +78,7 @@ def setup(
         from rigctl.cli.probe import ProbeRequest
 
         if not loaded:
-            raise InputError("--probe needs --program FILE, to know what the specimen can bear")
+            raise InputError("--probe needs --program FILE, to know what the specimen can carry")
         if names:
             raise InputError("--zero needs a grip open and --probe both closed; give one at a time")
         stem = rig.stem if rig else "simulator"

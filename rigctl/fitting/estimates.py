@@ -79,7 +79,10 @@ def usual_gamma(family: Family | None, strength: float | None) -> tuple[float, s
         return gamma, f"for a steel of {strength:.4g} MPa, by Dowling, Calhoun and Arcari 2009"
     rule = "as in the rule of Smith, Watson and Topper"
     if family in (None, "steel"):
-        return SWT_GAMMA, f"{rule}; a steel gets its own with its modulus and ultimate_strength"
+        return (
+            SWT_GAMMA,
+            f"{rule}; for a steel, --set ultimate_strength (and modulus) gives a better estimate",
+        )
     return SWT_GAMMA, f"for {family}, {rule}"
 
 

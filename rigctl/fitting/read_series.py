@@ -53,7 +53,10 @@ def read_inputs(
     paths += expand(tables)
     lives = read_series(paths, area, ratio, saved.get("lives")) if paths else None
     if saved and not saved.keys() & {plan.kind for plan in plans_of(record, lives)}:
-        raise InputError(f"{next(iter(saved.values())).source} is a plan for none of these inputs")
+        raise InputError(
+            f"{next(iter(saved.values())).source} is a plan for another kind of input; "
+            "--save-plan writes one for these"
+        )
     return record, lives
 
 

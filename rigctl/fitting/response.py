@@ -64,7 +64,7 @@ def fit_response(
     slope, modulus = unloading_slope(strain, stress, turns), record.material(best).modulus
     if "modulus" not in record.held and modulus < SOFTEST * slope:
         warnings.append(
-            f"the loops' shape asks for a modulus of {modulus / 1e3:.3g} GPa, but the record "
+            f"the loops' shape suggests a modulus of {modulus / 1e3:.3g} GPa, but the record "
             f"unloads at {slope / 1e3:.3g} GPa, so that is used"
         )
         record.held["modulus"] = slope
@@ -82,7 +82,7 @@ def fit_response(
             f"by {100 * abs(change):.2g} % in the last third of those used"
         )
     warnings += [
-        f"{key} ran to its bound, so the record does not fix it"
+        f"{key} reached the limit of its allowed range, so the record does not determine it"
         for key, value in best.items()
         if key not in ("saturation", "origin", *record.held)
         and np.isclose(value, BOUNDS[key], rtol=0.01).any()

@@ -72,10 +72,16 @@ def doubts(fit: SeriesFit) -> Iterator[str]:
             yield "the S-N slope rests on levels near the fatigue limit; add tests at higher ones"
         yield from _bent("S-N", bend(failed.stress, failed.log_life))
     if sn and sn.knee and sn.limit and sn.limit.deviation and not sn.limit.is_clear:
-        yield "failures and run-outs are so mixed that the fatigue limit is less sure than it seems"
+        yield (
+            "failures and run-outs are so mixed that the fatigue limit is less certain than its "
+            "bounds suggest"
+        )
     for key, rule in fit.mean_stress.items():
         if rule.at_bound:
-            yield f"{key} is at the bound of its rule, which therefore does not suit these tests"
+            yield (
+                f"{key} reached the limit of its allowed range, so its rule does not suit these "
+                "tests"
+            )
 
 
 def _about_strain_life(fit: StrainLifeFit, elastic: float) -> Iterator[str]:
@@ -94,8 +100,9 @@ def _about_strain_life(fit: StrainLifeFit, elastic: float) -> Iterator[str]:
     names = np.array(["sigma_f", "b", "epsilon_f", "c"])
     if (stuck := np.isclose(constants, box, atol=1e-3).any(axis=0)).any():
         yield (
-            f"{' and '.join(names[stuck])} ran to the bound that metals keep to: the curve holds "
-            "among the tests only. Stresses, or tests at other amplitudes, would fix it"
+            f"{' and '.join(names[stuck])} reached the limit of what is usual for metals, so the "
+            "curve holds only within the tested range. Add stresses, or tests at other "
+            "amplitudes"
         )
 
 

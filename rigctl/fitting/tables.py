@@ -43,7 +43,7 @@ def _scatter(fit: SeriesFit, notes: list[str]) -> dict[str, Any]:
         if table.get("log10_life", 0) < LEAST_SCATTER:
             table.pop("log10_life", None)
             table["origin"] = "handbook"
-            notes.append("the points show no scatter, so the material counts as a handbook's curve")
+            notes.append("the points show no scatter, so they are treated as a handbook's curve")
     # Tests at several means show the effect of the mean only if its constant could be fitted.
     tests = fit.mean_stress_tests if "walker_gamma" in fit.mean_stress else None
     tests = tests or fit.basis or fit.tests

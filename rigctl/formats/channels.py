@@ -65,7 +65,9 @@ def _read(sheet: Sheet, plan: Plan) -> Channels:
     time = sample_times(sheet, first)
     if each == 1 and (aligned := _aligned(sheet, columns, signals)):
         time, signals = aligned
-        notes.append("the channels differ in rate, start or length, and are put on one time")
+        notes.append(
+            "the channels differ in rate, start or length, and are interpolated onto one time base"
+        )
     size = signals["stress"].size
     for name in measured:
         if signals[name].size != size:
@@ -74,12 +76,16 @@ def _read(sheet: Sheet, plan: Plan) -> Channels:
             if rows[0] != rows[1]:
                 why = f"they have {rows[0]:,} and {rows[1]:,} rows"
             raise InputError(
-                f"{sheet.source}: {columns[name][0].name!r} and {first.name!r} do not pair: {why}"
+                f"{sheet.source}: {columns[name][0].name!r} and {first.name!r} cannot be matched "
+                f"row by row: {why}"
             )
 
     def beside(values: Floats, column: Column) -> Floats:
         if values.size != -(-size // each):
-            raise InputError(f"{sheet.source}: {column.name!r} and {first.name!r} do not pair")
+            raise InputError(
+                f"{sheet.source}: {column.name!r} and {first.name!r} cannot be matched row by "
+                "row; choose columns of the same length"
+            )
         return np.repeat(values, each)[:size]
 
     time, count = None if time is None else np.repeat(time - time[0], each)[:size], None
@@ -127,7 +133,8 @@ def _require_pairs(plan: Plan, columns: dict[str, list[Column]]) -> None:
         stress = columns["stress"]
         if len(found) != len(stress) or found[0].numbers.size != found[-1].numbers.size:
             raise InputError(
-                f"{plan.source}: {found[-1].name!r} and {stress[0].name!r} do not pair"
+                f"{plan.source}: {found[-1].name!r} and {stress[0].name!r} cannot be matched row "
+                "by row; both must hold samples, or both maxima and minima, in as many rows"
             )
 
 
@@ -223,6 +230,6 @@ def _aligned(
     if common.size < fastest.size / 2:
         spans = (f"{columns[n][0].name!r} from {t[0]:g} to {t[-1]:g} s" for n, t in times.items())
         raise InputError(
-            f"{sheet.source}: the channels were not taken together: {', '.join(spans)}"
+            f"{sheet.source}: the channels were not recorded at the same time: {', '.join(spans)}"
         )
     return common, {name: np.interp(common, times[name], signals[name]) for name in times}

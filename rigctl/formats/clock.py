@@ -53,12 +53,14 @@ def rising(column: Column, what: str) -> Floats:
     how, row = course(column)
     if how in (Course.SPOILT, Course.GOES_BACK):
         raise InputError(
-            f"{column.source}: column {column.name!r} is no {what}: it does not rise from "
-            f"{column.place(row - 1)} to {column.place(row)}; repair it, or mark the column as "
-            "unused in a --plan"
+            f"{column.source}: column {column.name!r} cannot be the {what}: it does not rise "
+            f"from {column.place(row - 1)} to {column.place(row)}; repair it, or mark the column "
+            "as unused in a --plan"
         )
     if not np.ptp(column.values):
-        raise InputError(f"{column.source}: column {column.name!r} is no {what}: it does not rise")
+        raise InputError(
+            f"{column.source}: column {column.name!r} cannot be the {what}: it does not rise"
+        )
     return column.values
 
 

@@ -123,7 +123,7 @@ class _Guess:
             if not fits(group[0].unit, "mm"):
                 why = "no unit of length"
             elif len(group) != len(stresses) or not _together(group[0], stresses[0]):
-                why = "does not pair with the load"
+                why = "cannot be matched row by row with the load"
             elif not why and (fault := _fault(group)):
                 why = "cannot be read"
                 self.warnings.append(f"the stroke is not used: {fault}")

@@ -55,7 +55,7 @@ class Totals:
         if found:
             line, what = min(found, key=lambda place: place[0])
             raise InputError(
-                f"{source}: line {line} {what}, so it is no sample; remove it, or begin it "
+                f"{source}: line {line} {what}, so it is not a sample; remove it, or begin it "
                 "with '# '"
             )
 

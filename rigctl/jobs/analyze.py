@@ -72,7 +72,7 @@ def analyze(
     elif record.separated:
         cause = "the specimen separated"
     elif failed:
-        cause = "the record is said to end with the failure"
+        cause = "the operator says that the record ends with the failure"
     else:
         outcome = Outcome.COMPLETED
         notes += doubts.about_the_end(points) if found.levels else ()

@@ -55,7 +55,10 @@ def block_drive(program: Program, step: int | None) -> Drive:
     moving = segments["shape"] != Shape.HOLD
     controls = np.unique(segments["control"][moving])
     if controls.size != 1:
-        raise InputError(f"{program.source}: a drive file needs a block that moves in one mode")
+        raise InputError(
+            f"{program.source}: a drive file needs a block that moves, and stays in one control "
+            "mode; choose another --step"
+        )
     levels = end_levels(segments, 0.0)
     times = durations(segments, np.diff(levels, prepend=0))
     if controls[0] == Control.STRESS:

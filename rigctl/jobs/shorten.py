@@ -66,7 +66,9 @@ class Shortening:
             )
         if not 0 < life < math.inf:
             why = "does no damage" if life else "is not expected to complete a cycle"
-            raise InputError(f"{program.source}: the last step {why}, so there is no share to keep")
+            raise InputError(
+                f"{program.source}: the last step {why}, so there is no damage to compare"
+            )
         self.original = Omission(0.0, program, life, 1.0)
         step = program.steps[-1]
         levels = step.block.levels(Control.named(step.control))

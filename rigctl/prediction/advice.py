@@ -38,7 +38,7 @@ def next_test(now: Uncertainty) -> str:
         if _width(outcome) < _WORTHWHILE * best:
             test, best = name, _width(outcome)
     if not test:
-        return "Only tests of this very program would narrow the interval much."
+        return "Only tests of this same program would narrow the interval much."
     return f"{test} would narrow the interval most."
 
 

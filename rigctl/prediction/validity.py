@@ -40,8 +40,8 @@ def _of_conditions(program: Program, test: IdealTest) -> Iterator[str]:
     material = test.material
     if not family_of(material.modulus):
         yield (
-            f"The modulus, {material.modulus / 1e3:.0f} GPa, is not that of a cold steel or "
-            "aluminium alloy, and the methods were checked on those only."
+            f"The modulus, {material.modulus / 1e3:.0f} GPa, is not that of a steel or aluminium "
+            "alloy at room temperature, and the methods were checked on those only."
         )
     if any(isinstance(step.rule, Wait) for step in program.steps):
         yield "The methods were checked in air at room temperature only."
@@ -103,7 +103,10 @@ def _of_distance(unsure: Uncertainty) -> Iterator[str]:
 def _of_stresses(test: IdealTest, loops: DamagingLoops) -> Iterator[str]:
     material, peaks, valleys = test.material, loops.loops["stress_max"], loops.loops["stress_min"]
     if loops.average(peaks < 0.05 * valleys) > 0.5:
-        yield "Most of the damage is by loops that stay well in compression, which is unchecked."
+        yield (
+            "Most of the damage is by loops that stay well in compression, for which the method "
+            "has not been checked against tests."
+        )
     if test.steps[-1].block.controls != {Control.STRESS} or not peaks.size:
         return
     peak, valley, strength = peaks.max(), valleys.min(), material.cyclic.stress(0.002)
@@ -148,12 +151,18 @@ def _of_part(part: NotchedPart, test: IdealTest, life: PartLife) -> Iterator[str
     if material.crack_growth is None:
         yield "The material has no [crack_growth], so the part's life ends as its crack starts."
     elif math.isinf(life.growth_blocks):
-        yield f"The part's crack stops at {life.crack_size:.2g} mm by a rule that is unchecked."
+        yield (
+            f"The part's crack stops at {life.crack_size:.2g} mm by a rule that has not been "
+            "checked against tests."
+        )
     elif life.crack_size < part.crack_size:
         yield f"The part breaks at a crack of about {life.crack_size:.2g} mm."
     nominal = test.steps[-1].block.levels(Control.NEUBER)
     if nominal.max(initial=0.0) <= 0:
-        yield "The part sees no tension, and its crack's growth by residual stress is unchecked."
+        yield (
+            "The part sees no tension, and its crack's growth by residual stress has not been "
+            "checked against tests."
+        )
     peak = np.abs(nominal).max(initial=0.0)
     if peak >= material.strength:
         yield (

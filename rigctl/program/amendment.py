@@ -71,7 +71,7 @@ def amend(program: Program, step: int, settings: Mapping[str, object]) -> Amendm
         changes.append(_words(before, table, f"step {number}"))
     amended = replace(program_from_resolved(document, histories), source=program.source)
     if amended.steps[step - 1].block.size != program.steps[step - 1].block.size:
-        raise InputError("that would change the number of moves in a block of the present step")
+        raise InputError("that would change the number of segments in a block of the present step")
     return Amendment(amended, "; ".join(changes))
 
 

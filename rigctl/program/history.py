@@ -68,12 +68,13 @@ class History(Irregular):
         if not self.keep_timing:
             warnings, sampled = sheet.warnings, turns.size < 0.75 * values.size
             if sampled and share_of_dwells(values[:_INSPECTED]) > _DWELLS_NOTED:
-                remedy = "to play them, give keep_timing = true in place of the pace"
+                remedy = "to play them, give keep_timing = true in place of frequency or rate"
                 warnings += (f"the dwells in {self.file} are dropped; {remedy}",)
             return Samples(values[turns], column.unit, None, warnings)
         if time is None:
             raise ValueError(
-                f'keep_timing: {self.file} has no times; add a column "time (s)", or give a pace'
+                f'keep_timing: {self.file} has no times; add a column "time (s)", or give a '
+                "frequency or rate instead"
             )
         if not (steps := np.diff(time)).all():
             raise ValueError(

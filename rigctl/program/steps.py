@@ -126,8 +126,8 @@ class StepReader:
         if ending.stability and not 1 <= block.cycles * ending.stable_over <= MOST_COMPARED:
             self._refuse(
                 f"{place}.stable_over",
-                f"so many blocks must hold from 1 to {MOST_COMPARED:,} cycles, and one holds "
-                f"{block.cycles:,.0f}",
+                f"these blocks together must hold from 1 to {MOST_COMPARED:,} cycles, and one "
+                f"holds {block.cycles:,.0f}",
             )
         blocks, until_failure = ending.planned_blocks(part.repeat), ending.repeat == UNTIL_FAILURE
         if block.size * (blocks or 1) > MOST_SEGMENTS:

@@ -111,7 +111,7 @@ class Paced(Waveform):
             remedy = f'give {" or ".join(known)}, such as "1 Hz"{other}'
             raise ValueError(f"frequency: missing; {remedy}")
         if given[1:]:
-            raise ValueError(f"{given[1]}: {given[0]} already sets the pace; remove one")
+            raise ValueError(f"{given[1]}: {given[0]} already sets the speed; remove one")
 
     def moves(self, levels: ArrayLike, shape: Shape) -> Rows:
         """Moves to each of the levels, at this wave's pace."""

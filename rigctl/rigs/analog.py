@@ -107,7 +107,7 @@ class AnalogRig:
         rows = self.device.play(volts)
         # Once the interlock has opened, readings would show the load vanish as in a fracture.
         latest = pacing.now() - (len(volts) - 1) * self._settings.period
-        self._mind_the_watchdog(latest, "the link was away")
+        self._mind_the_watchdog(latest, "the link was down")
         self._heard = latest - self._settings.period
         self._check_saturation(rows)
         return self._in_units(rows)

@@ -119,7 +119,7 @@ class TurnTimer:
             if (times := usual / self._allowed) > _TOO_SLOW:
                 self._monitor.warn(
                     "slow",
-                    f"the link takes {1e3 * usual:.3g} ms for a turn, {times:.2g} times what the "
-                    f"rig file's {self._key} allows, so the test does not keep its pace; mend the "
-                    f"link, or raise {self._key}",
+                    f"the link takes {1e3 * usual:.3g} ms for a command and its reading, "
+                    f"{times:.2g} times what the rig file's {self._key} allows, so the test runs "
+                    f"slower than programmed; check the link, or raise {self._key}",
                 )

@@ -42,7 +42,9 @@ class ScpiSession:
         identity = self.line()
         self.send("*IDN?")
         if (again := self.line()) != identity:
-            raise GarbledError(f"{self.dialogue.name} is now {identity!r}, now {again!r}")
+            raise GarbledError(
+                f"{self.dialogue.name} answered *IDN? first with {identity!r}, then with {again!r}"
+            )
         self.identity = identity
 
     def carry_out(self, commands: Sequence[str]) -> None:

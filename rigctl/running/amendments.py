@@ -44,8 +44,8 @@ def checked_change(
         for problem in checker(old_levels, summary).problems
     ):
         raise InputError(
-            "the present move would pass that limit; change the level first, go on for a cycle, "
-            "and then narrow the limit"
+            "the present segment would pass that limit; change the level first, go on for a "
+            "cycle, and then narrow the limit"
         )
     return Change(amendment.program, amendment.changes, check)
 

@@ -68,8 +68,8 @@ class PreparedTest:
         waits = any(isinstance(step.rule, Wait) for step in program.steps)
         if waits or program.limits.inputs or program.record.every_sample:
             raise InputError(
-                "--fast leaps from peak to peak, so it has neither further inputs nor every "
-                "sample; run this program without it"
+                "--fast computes only the peaks and valleys, so it has neither further inputs "
+                "nor every sample; run this program without it"
             )
 
     def checked(self, program: Program, summary: Summary) -> Check:

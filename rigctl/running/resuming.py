@@ -13,7 +13,9 @@ def require_unfinished(record: Run, *, amended: bool) -> None:
     """Raise InputError if the test has ended for good."""
     outcome, cause = record.summary.outcome, record.summary.cause
     if record.about.analysed:
-        raise InputError(f"{record.folder} cannot be resumed: it is an analysis")
+        raise InputError(
+            f"{record.folder} cannot be resumed: it was made by `rigctl analyze`, not by a test"
+        )
     if outcome == Outcome.FAILED or (outcome == Outcome.COMPLETED and not amended):
         remedy = "; to go on, give a later one with --set" * (cause == "run-out")
         raise InputError(f"{record.folder} cannot be resumed: it has ended ({cause}){remedy}")

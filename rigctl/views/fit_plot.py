@@ -84,4 +84,4 @@ def _misfit(fit: ResponseFit, axes: Axes) -> None:
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.plot(fit.modelled - fit.stress, color=RED, linewidth=0.6)
     title = f"RMS error {fit.rms:.3g} MPa, {100 * fit.relative_rms:.1f} % of the stress range"
-    axes.set(xlabel="Sample", ylabel="Model less record (MPa)", title=title)
+    axes.set(xlabel="Sample", ylabel="Model minus record (MPa)", title=title)

@@ -89,7 +89,7 @@ def no_prediction(program: "Program", summary: "Summary") -> str:
     if not summary.lives:
         return "the program names no material"
     if any(step.control == "stroke" for step in program.steps):
-        return "a stroke does not tell the strain"
+        return "in stroke control the strain is not known beforehand"
     return ""
 
 

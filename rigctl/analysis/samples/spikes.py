@@ -126,7 +126,7 @@ def despike_peaks(channels: dict[str, Floats], by_load_alone: bool) -> list[str]
 
 def _about_spikes(counts: dict[str, int]) -> list[str]:
     return [
-        f"spikes are taken out of the {name}: {count:,} of its readings"
+        f"spikes are removed from the {name}: {count:,} of its readings"
         for name, count in counts.items()
         if count
     ]

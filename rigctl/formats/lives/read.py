@@ -69,7 +69,9 @@ class _Reader:
         travel = self._values(Quantity.MAX_STRAIN) - self._values(Quantity.MIN_STRAIN)
         strain = _either(strain, np.abs(travel) / 2, plastic + self._values(Quantity.ELASTIC))
         if Quantity.MAX_STRAIN in self._columns and np.isnan(strain).all():
-            reason = "a maximum needs a minimum beside it; if it is the amplitude, head it so"
+            reason = (
+                "a maximum needs a minimum beside it; if it is the amplitude, say so in its heading"
+            )
             raise cells.refusal(self._columns[Quantity.MAX_STRAIN], reason)
         modulus = self._values(Quantity.MODULUS)
         with np.errstate(divide="ignore"):
@@ -183,7 +185,7 @@ class _Reader:
                 raise InputError(f"{cells.path}: line {row.line} may head the run-outs; {REMEDY}")
             repeated = any(row.cells == title.cells for title in self._layout.titles)
             if re.search(r"\w", text) and not repeated:
-                self._warn(f"line {row.line} is passed over: {text[:60]!r}")
+                self._warn(f"line {row.line} is skipped: {text[:60]!r}")
 
 
 def _either(*choices: Floats) -> Floats:

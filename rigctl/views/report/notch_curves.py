@@ -83,4 +83,4 @@ def draw_notch_curves(axes: Axes, kept: Kept, run: Run, units: Units) -> None:
         x, y = strain / PERCENT.size, stress / units.stress.size
         axes.plot(x, y, "--", color=ORANGE, linewidth=1.1, label=label)
         x, y = tip["strain"] / PERCENT.size, tip["stress"] / units.stress.size
-        axes.plot(x, y, "o", color=ORANGE, markersize=3.5, label="Its measured turning point")
+        axes.plot(x, y, "o", color=ORANGE, markersize=3.5, label="Measured turning point")

@@ -80,7 +80,7 @@ def _predictions(run: Run, unit: LifeUnit) -> Iterator[tuple[str, str]]:
     if reason:
         yield "Predicted", f"nothing: {reason}"
     for life in run.summary.lives:
-        damage = f"{life.damage:.3g}, of which {life.residue_damage:.2g} in open loops"
+        damage = f"{life.damage:.3g}, of which {life.residue_damage:.2g} from unclosed ranges"
         if not reason:
             ends = f" (90 %: {unit.between(life.interval_blocks)})" if life.interval_blocks else ""
             before = f"{unit.text(life.predicted_blocks)} before the test{ends}"
