@@ -198,7 +198,7 @@ def test_a_specimen_that_breaks_after_the_last_rows_peak(tmp_path, last, outcome
     ("strain", "stress", "words"),
     [
         (STRAIN + 0.004 * (PHASE > 12.4), STRESS, "extensometer slipped"),
-        (STRAIN, np.minimum(STRESS, 320), "cut off at 320 MPa"),
+        (STRAIN, np.minimum(STRESS, 320), "clipped at 320 MPa"),
         (STRAIN * (PHASE < 29.2), STRESS * (PHASE < 29.2), "sudden fall"),
         (DIPPING, 203e3 * DIPPING, "equally large"),
     ],

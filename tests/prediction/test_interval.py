@@ -66,7 +66,7 @@ def test_the_earlier_damage_is_uncertain_too(used, expected):
     ("scatter", "mean", "advice", "warning"),
     [
         (None, 300, "Three specimens at R = 0 that last about 3,000", "mean stress is untested"),
-        ({"tested_ratios": [-1, 0]}, 300, "Only tests of this very program", None),
+        ({"tested_ratios": [-1, 0]}, 300, "Only tests of this same program", None),
         ({"log10_life": 0.3, "degrees_of_freedom": 2}, 0, "Ten more specimens at R = -1", None),
         ({"origin": "estimated"}, 0, "of your own batch", "is an estimate"),
     ],

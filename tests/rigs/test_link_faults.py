@@ -142,7 +142,7 @@ def test_a_link_that_is_steadily_slow_is_reported_and_not_repeated(lab, kind):
     lab = lab(kind, latency=0.04, **{key: quick[key] for key in ("period", "gap") if key in quick})
     play(lab, np.zeros(40))
     reports = lab.rig.reports()
-    assert sum("does not keep its pace" in text for _, text in reports) == 1
+    assert sum("runs slower than programmed" in text for _, text in reports) == 1
     assert sum(kind == "link" for kind, _ in reports) <= 4  # while it learns the pace
     reading = {"labjack": b"\x01\x4c", "modbus-rtu": b"\x01\x04", "instron": b"Q134,2"}
     assert 40 < sum(reading.get(kind, b"MEAS") in data for _, data in lab.link.sent) < 50

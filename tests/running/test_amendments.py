@@ -27,7 +27,7 @@ def test_a_held_test_is_changed_at_the_terminal(monkeypatch, tmp_path):
     )
     run = lab.run(tmp_path, console=console)
     assert "would reach 90 kN" in answers[0]
-    assert "the present move would pass that limit" in answers[1]
+    assert "the present segment would pass that limit" in answers[1]
     assert answers[3] == "Nothing has changed."
     assert "load from 0 to 8 kN" in answers[4]
 
