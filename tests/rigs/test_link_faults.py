@@ -131,7 +131,7 @@ def test_a_module_that_waits_for_the_rest_of_a_damaged_frame_is_given_its_silenc
 def test_no_reading_is_taken_once_a_hang_has_outlasted_the_watchdog(lab, kind):
     lab = lab(kind)
     lab.line.noise = Noise(hang=1.05)
-    with pytest.raises(RigError, match=r"away for 1\.\d s, so the watchdog has tripped"):
+    with pytest.raises(RigError, match=r"down for 1\.\d s, so the watchdog has tripped"):
         play(lab, np.zeros(4), meddle=lambda: lab.line.inject(Fault.HANG))
     assert not lab.bench.interlock_closed
 
