@@ -20,7 +20,7 @@ def fit(
     sources: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[RECORD]...",
+            metavar="RECORD...",
             help="One run or file of strain and stress, for its loops; or the runs of a series.",
         ),
     ] = None,

@@ -86,6 +86,8 @@ def no_prediction(program: "Program", summary: "Summary") -> str:
     """Why no life is predicted; empty if one is."""
     if program.is_tension_test:
         return "a tension test has no fatigue life"
+    if program.material and not program.material.has_life_curve:
+        return "the material has no life curve"
     if not summary.lives:
         return "the program names no material"
     if any(step.control == "stroke" for step in program.steps):

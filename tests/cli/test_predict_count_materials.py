@@ -48,7 +48,7 @@ def test_a_part_adds_its_life(cli, tmp_path):
     low, high = result["part_interval_blocks"]
     assert low < result["part_blocks"] < high
     assert result["part_blocks"] > result["part"]["initiation_blocks"] > result["predicted_blocks"]
-    assert "more to 2.54 mm" in cli(*arguments).out
+    assert "crack growth life, to 2.54 mm" in cli(*arguments).out
 
 
 def test_an_endless_life_is_null(cli, tmp_path):

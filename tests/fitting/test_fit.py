@@ -9,6 +9,7 @@ from rigctl.fatigue.turning import turning_indices
 from rigctl.material.catalogue import load_material
 from rigctl.material.model import Model
 from rigctl.material.properties import Material
+from rigctl.views.terminal.summary import summary_lines
 
 HARDENING = STEEL | {"monotonic": {"K": "800 MPa", "n": 0.16}, "relaxation": {"M": "9000 MPa"}}
 
@@ -83,6 +84,7 @@ def test_a_plateau_and_gradual_hardening_are_found_and_loops_alone_can_be_run(cl
     given = {"material": str(tmp_path / "m.toml")}
     run = rigctl.run("strain-life", out="run", fast=True, settings=given)
     assert (run.summary.outcome, run.summary.lives) == ("failed", ())
+    assert "the material has no life curve" in "".join(summary_lines(run))
     with pytest.raises(InputError, match="neither"):
         rigctl.predict("strain-life", given)
 

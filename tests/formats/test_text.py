@@ -170,7 +170,7 @@ def test_ditto_marks_swallow_no_row(table):
 
 @pytest.mark.parametrize("last", ["Total,6,22", "Summe:,,22", "Mean,1.5,5.5", "all,6,22", ",,22"])
 def test_a_row_that_sums_up_is_no_sample(table, last):
-    with pytest.raises(InputError, match=r"line 6 .* no sample"):
+    with pytest.raises(InputError, match=r"line 6 .* not a sample"):
         table(f"bar,t,load\nA,0,2\nA,1,9\nA,2,3\nA,3,8\n{last}\n")
 
 
