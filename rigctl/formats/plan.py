@@ -206,7 +206,7 @@ def _require_roles(uses: Sequence[Use], roles: Collection[str], place: str) -> N
     for use in uses:
         if use.role not in roles:
             remedy = suggest(use.role, roles)
-            raise InputError(f"{place}: {use.column!r}: {use.role!r} is no role; {remedy}")
+            raise InputError(f"{place}: {use.column!r}: {use.role!r} is not a known role; {remedy}")
         if use.role in taken and use.role not in (UNUSED, "remarks", "result", "runout", "failed"):
             raise InputError(
                 f"{place}: {taken[use.role]!r} and {use.column!r} are both the {use.role}; mark "

@@ -105,7 +105,7 @@ def _checks(loop: LoopBack, tell: Callable[[str], None]) -> Iterator[Finding]:
     yield from endings(loop)
     if isinstance(loop.device, PolledDevice):
         faults, latest = loop.device.monitor.faults, loop.device.monitor.latest
-        words = f"Passing faults: {faults}. The last: {latest}." if faults else "It had no fault."
+        words = f"Transient faults: {faults}. The last: {latest}." if faults else "It had no fault."
         yield Finding("link", Verdict.NOTE if faults else Verdict.PASS, words, {"faults": faults})
     if remarks := loop.device.remarks():
         yield Finding("driver", Verdict.NOTE, " ".join(remarks))

@@ -57,7 +57,7 @@ class LinkMonitor:
         self.faults, self.latest = self.faults + 1, fault
         if self._is_due("fault") or self._listed < _LISTED:
             self._listed += 1
-            self._reports.append(("link", f"passing fault {self.faults}: {fault}"))
+            self._reports.append(("link", f"transient fault {self.faults}: {fault}"))
 
     def warn(self, subject: str, message: str, again: float = _LIST_EVERY) -> None:
         """Report a lasting trouble, but not `again` within so many seconds."""
@@ -74,7 +74,7 @@ class LinkMonitor:
         """Report the total, if it is not plain from the list."""
         if self.faults > max(self._listed, self._concluded):
             self._concluded = self.faults
-            self._reports.append(("link", f"{self.faults} passing faults in all"))
+            self._reports.append(("link", f"{self.faults} transient faults in all"))
 
     def reports(self) -> list[tuple[str, str]]:
         """See `Reporting`."""

@@ -72,7 +72,7 @@ def test_a_passing_fault_is_ridden_out_and_reported(lab, kind, fault):
     assert samples[:, 1] == pytest.approx(commands, abs=2.5e-5)
     assert samples[:, 2] == pytest.approx(samples[:, 1] * 206e3 * 9 * np.pi, abs=30)
     assert lab.truth[1].max() < 1.02e-4
-    assert reported(lab, "link")[0].startswith("passing fault 1: ")
+    assert reported(lab, "link")[0].startswith("transient fault 1: ")
 
 
 @pytest.mark.parametrize("kind", Kind)
@@ -158,7 +158,7 @@ def test_a_bad_cable_spoils_no_sample_and_does_not_fill_the_record(lab, kind):
     assert strains == pytest.approx(commands, abs=1e-5)
     assert lab.truth[1].max() < 1.002e-3
     faults, listed = lab.rig.device.monitor.faults, reported(lab, "link")
-    assert (faults > 20, len(listed), listed[-1]) == (True, 21, f"{faults} passing faults in all")
+    assert (faults > 20, len(listed), listed[-1]) == (True, 21, f"{faults} transient faults in all")
 
 
 @pytest.mark.parametrize("kind", Kind)

@@ -40,7 +40,7 @@ def lives(run: Run) -> Grid:
                 "Interval since": unit.between(life.updated_interval_blocks) * going_on,
                 "Observed / predicted": f"{share:.2f}" if share >= 0 else "",
                 "Damage": f"{life.damage:.3g}",
-                "In open loops": f"{life.residue_damage:.2g}",
+                "From unclosed ranges": f"{life.residue_damage:.2g}",
             }
             for life in (() if no_prediction(run.latest_program, summary) else summary.lives)
             for share in [ratio(summary.observed_blocks, life.predicted_blocks)]
