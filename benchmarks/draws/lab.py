@@ -63,7 +63,7 @@ class _Wired(Device):
         pass
 
 
-class _AtOnce:
+class AtOnce:
     """In place of the driver's thread, since nothing here blocks."""
 
     async def run(self, call: Callable[..., Any], *arguments: object) -> Any:
@@ -87,7 +87,7 @@ class _Analog(AnalogSettings):
 
     def create(self, mounted: Mounted) -> AnalogRig:
         rig = AnalogRig(self, _Wired(self._witness, self))
-        rig._worker = _AtOnce()
+        rig._worker = AtOnce()
         return rig
 
 

@@ -25,6 +25,7 @@ from rigctl.rows import POINT, unmeasured
 
 _YIELDING = 1e7  # MPa for each unit of plastic strain: any of it takes the yield strength
 _TARE_TIME = 0.06  # s
+_FEWEST = 7  # samples, whose median no spike moves
 _CHANNELS = {Control.STRESS: Channel.LOAD, Control.STROKE: Channel.STROKE}
 
 
@@ -165,7 +166,7 @@ class Start:
 
     async def _rest(self, level: float, frames: list[Frame]) -> Floats:
         """The mean sample of the machine at a level."""
-        count = max(int(_TARE_TIME / self._player.capabilities.period), 1)
+        count = max(int(_TARE_TIME / self._player.capabilities.period), _FEWEST)
         blocks = [(await self._rig.exchange(np.full(1, level)))[:, :4].copy() for _ in range(count)]
         samples = without_hum(np.concatenate(blocks), frames[0].mains if frames else None)
         sample: Floats = np.median(samples[samples.shape[0] // 3 :], axis=0)

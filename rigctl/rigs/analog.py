@@ -60,7 +60,8 @@ class AnalogRig:
             raise RigError(f"the {settings.control} stands at {level:.4g}, beyond its limit")
         if self._in_control:
             return
-        self._check_saturation(self._standing)
+        if self._standing.size:
+            self._check_saturation(self._standing)
         self._level, self._armed = level, True
         await self._worker.run(self.device.arm, self._volts(level))
         self._in_control, self._heard, self._vigil = True, pacing.now(), pacing.Vigil()
@@ -109,6 +110,10 @@ class AnalogRig:
         latest = pacing.now() - (len(volts) - 1) * self._settings.period
         self._mind_the_watchdog(latest, "the link was down")
         self._heard = latest - self._settings.period
+        if np.abs(rows[:, STRAIN:]).max(initial=0) < SATURATED:
+            self._open_under = math.inf
+            samples: Floats = (rows - self._zeros) * self._gains
+            return samples
         self._check_saturation(rows)
         return self._in_units(rows)
 
@@ -140,9 +145,6 @@ class AnalogRig:
         return samples
 
     def _check_saturation(self, rows: Floats) -> None:
-        if np.abs(rows[:, STRAIN:]).max(initial=0) < SATURATED:
-            self._open_under = math.inf
-            return
         saturated = ~(np.abs(rows) < self._ranges)  # and not a number
         # An extensometer that flies open as the load goes, or spikes, is for the controller.
         loads = np.abs((rows[:, LOAD] - self._zeros[LOAD]) * self._gains[LOAD])

@@ -1,6 +1,6 @@
 """Frames and metals with the flaws of real ones, judged by the true strain and stress."""
 
-import subprocess
+import importlib
 import sys
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import pytest
 
 import rigctl
 from benchmarks.draws.judge import Miss, nominal_stresses, tip_stresses
+from benchmarks.draws.lab import AtOnce
 from benchmarks.safety import verdict
 from helpers.bench import (
     KF,
@@ -22,6 +23,7 @@ from helpers.bench import (
     witnessed,
 )
 from rigctl.fatigue.turning import turning_indices
+from rigctl.rigs import pacing
 
 SLOW = {"bandwidth": "35 Hz", "integral": "2 Hz", "resonance": "150 Hz"}
 VISCOUS = STEEL | {"viscosity": {"stress_per_decade": "15 MPa"}}
@@ -150,8 +152,10 @@ def test_a_sample_of_the_seeded_draws_has_no_miss(first):
 @pytest.mark.parametrize(
     "cases", ["cases.toml", "more-cases.toml", "no-extensometer.toml", "records/*"]
 )
-def test_every_case_passes_on_an_independent_frame(cases):
-    script = "try_cases.py" if cases.endswith(".toml") else "replay.py"
-    command = [sys.executable, "-B", ROUGH_FRAME / script, *sorted(ROUGH_FRAME.glob(cases))]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout + done.stderr
+def test_every_case_passes_on_an_independent_frame(cases, monkeypatch, capsys):
+    script = "try_cases" if cases.endswith(".toml") else "replay"
+    monkeypatch.setattr(pacing, "Worker", AtOnce)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(sys, "argv", [script, *map(str, sorted(ROUGH_FRAME.glob(cases)))])
+    monkeypatch.syspath_prepend(ROUGH_FRAME)
+    assert importlib.import_module(script).main() == 0, capsys.readouterr().out

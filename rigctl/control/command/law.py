@@ -29,6 +29,7 @@ SETTLING = 4  # lags
 
 _LEAD_IN = 25  # lags to the first level of a step, for each range of it
 _LEAD_OUT = 6  # lags to its last
+_SQUARE_RISE = 10  # lags, which do not make a servo ring
 _LONGEST_LEAD_IN = 2.0  # s
 _FROM_BELOW = 0.1  # of the overdrive, which a new kind of move goes without
 _MOST_HURRY = 0.5  # of a segment's duration
@@ -174,7 +175,7 @@ def begin(
     crest = 1.0 if segment.shape == Shape.LINEAR else math.pi / 2
     shortest = max(crest * travel(law) / setup.rate[channel], setup.period, servo.delay, lead_in)
     if segment.shape == Shape.SQUARE:
-        shortest = max(shortest, min(SETTLING * max(servo.lag, setup.lag), segment.duration))
+        shortest = max(shortest, min(_SQUARE_RISE * max(servo.lag, setup.lag), segment.duration))
     # A wave that is fast for its servo cannot be hurried without a change of its peaks.
     lag = servo.trailing + servo.valve_lag
     turn = math.pi * lag / max(clock.programmed, shortest)

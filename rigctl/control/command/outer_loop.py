@@ -61,7 +61,7 @@ def furthest(outer: OuterLoop, goal: Goal, stiffness: float) -> float:
     """The place that is safe to head for: where a stiffer branch meets a stress, and never back."""
     slope = outer.slope
     if goal.a == 0:
-        slope = max(slope, stiffness if outer.dropped else _STIFFENING * stiffness)
+        slope = max(slope, min(2 * slope, stiffness), stiffness * (outer.dropped or _STIFFENING))
     to_go = distance(goal, outer.place, outer.stress, slope if goal.c >= 0 else 0.0)
     return outer.place + goal.direction * max(to_go, 0.0)
 

@@ -26,15 +26,17 @@ def follow(commands: Floats, constants: Floats, ticks: int) -> Floats:
     bandwidth, integral, valve_lag, delay, dead_zone, friction = constants
     opening = -math.expm1(-1 / (ticks * valve_lag))
     path, total, speed, oil = np.zeros(commands.size * ticks + 1), 0.0, 0.0, 0.0
-    for tick in range(path.size - 1):
-        error = commands[tick // ticks] - path[tick] - speed / (2 * ticks) * (abs(oil) == friction)
-        total += integral * error / ticks
-        demand = math.copysign(max(abs(error + total) - dead_zone, 0.0), error + total)
-        change = opening * (bandwidth * demand - speed)
-        flow = oil + (speed + change * (0.5 + opening / 2)) / ticks
-        oil = min(max(flow, -friction), friction)  # The piston sticks while the oil gives.
-        path[tick + 1] = path[tick] + flow - oil
-        speed += change
+    bandwidth, integral, place = bandwidth / ticks, integral / ticks, 0.0  # Now all is in ticks.
+    for index in range(commands.size):
+        for tick in range(index * ticks + 1, (index + 1) * ticks + 1):
+            error = commands[index] - place - (0.5 * speed if abs(oil) == friction else 0.0)
+            total += integral * error
+            demand = error + total - min(max(error + total, -dead_zone), dead_zone)
+            change = opening * (bandwidth * demand - speed)
+            flow = oil + speed + change * (0.5 + opening / 2)
+            oil = min(max(flow, -friction), friction)  # The piston sticks while the oil gives.
+            path[tick] = place = place + flow - oil
+            speed += change
     readings = np.zeros(commands.size)
     for index in range(commands.size):
         then = max((index + 1 - delay) * ticks, 0.0)
@@ -62,7 +64,8 @@ def fit_servo(
 
     def misfit(x: Floats) -> Floats:
         left = (readings - x[4] * follow(commands, constants(x), ticks))[used]
-        left = np.nan_to_num(left - np.median(left), nan=1e3).clip(-1e3, 1e3)
+        left -= np.partition(left, left.size // 2)[left.size // 2]  # the median, but quicker
+        left = np.fmax(np.fmin(left, 1e3), -1e3)
         return np.append(left / noise, x[3] / math.exp(x[0]) / _USUAL_INTEGRAL)
 
     def fit(start: list[float]) -> Any:

@@ -68,7 +68,7 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
     swing = 0.5 * scene.tension * per_stress
     count = max(_PULL_TIME * lag, math.ceil(4 * swing / (setup.rate[channel] * setup.period)))
     wave = (1 - np.cos(np.linspace(0, math.tau, count, endpoint=False))) / 2
-    for cycle in range(_MOST_PULLS if scene.has_stroke and setup.extensometer else 1):
+    for cycle in range(_MOST_PULLS if scene.stroke_tells and setup.extensometer else 1):
         levels = top - swing * wave if cycle else rest + (top - rest) * wave[: count // 2]
         for part in np.array_split(levels, math.ceil(levels.size / lag)):
             rows = np.concatenate([scene.pulled, await _send(player, rig, part)])

@@ -129,12 +129,12 @@ def _mend_withheld(signals: Signals, setup: Setup) -> None:
         return
     for column in range(1, 4):
         before, change = signals.before[column], signals.change[column]
-        # The next is back on course, or else a single one sticks out further than a corner.
-        back, value = _off(signals, setup, latest, column), withheld[0, column]
-        ends = latest[column], before, before + change
-        out = max(value - max(ends), min(ends) - value) if count == 1 else 0.0
+        # A jerk of the machine lies between its neighbours, and a spike sticks out.
+        value, ends = withheld[0, column], (latest[column], before, before + change)
+        out = max(value - max(ends), min(ends) - value)
         half = _surprise(signals, setup, withheld[0], column) / 2
-        if half and (abs(back) < half or out > max(half, abs(change))):
+        back = abs(_off(signals, setup, latest, column)) < half
+        if half and out > (half / 4 if back else max(half, abs(change))):
             left = latest[column] - before - _periods(signals, setup, latest) * change
             for row in range(count):
                 bend = ((withheld[row, TIME] - signals.before[TIME]) / gap) ** min(count, 2)

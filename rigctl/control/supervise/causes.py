@@ -61,7 +61,7 @@ class Scene:
         return float(fit[0] + fit[1])
 
     @property
-    def has_stroke(self) -> bool:
+    def stroke_tells(self) -> bool:
         """Whether that is read with every sample."""
         return bool(self.setup.noise[STROKE] < math.inf)
 
@@ -142,7 +142,9 @@ def _left_compression(scene: Scene) -> bool:
 def by_the_pull(scene: Scene) -> Verdict | None:
     """Loose halves take the stroke for themselves. None until that is sure, or the contrary."""
     time, strain, _, stroke = scene.pulled.T
-    if time.size < _FEWEST or not (scene.has_stroke and scene.setup.extensometer and scene.follows):
+    if time.size < _FEWEST or not (
+        scene.stroke_tells and scene.setup.extensometer and scene.follows
+    ):
         return None
     length, sound = scene.setup.gauge_length, abs(scene.elastic_stroke)
     if strain.std() * sound < 0.2 * stroke.std() and scene.channel == STROKE:
@@ -189,16 +191,17 @@ def _without_load(scene: Scene) -> Verdict:
     if max(scene.opened(STROKE), by_strain) > (0 if scene.limit else 1):
         strained = (scene.latest[STRAIN] - scene.before[-1, STRAIN]) * scene.setup.gauge_length
         outside = strained < 0.1 * abs(scene.latest[STROKE] - scene.before[-1, STROKE])
-        return Verdict.SEPARATION_OUTSIDE if outside and scene.has_stroke else Verdict.SEPARATION
+        return Verdict.SEPARATION_OUTSIDE if outside and scene.stroke_tells else Verdict.SEPARATION
     if _left_compression(scene):
         return Verdict.EXTENSOMETER if scene.channel != STRESS else Verdict.FOLLOWING
-    if verdict := by_the_pull(scene):
-        return verdict
     # A rig with generators of its own watches its load cell itself.
     broke = _sprang_back(scene) or _had_weakened(scene) or not scene.setup.streamed
+    verdict = by_the_pull(scene)
+    if verdict and not (verdict == Verdict.LOAD_SIGNAL and scene.cracked):
+        return Verdict.UNDECIDED if verdict == Verdict.LOAD_SIGNAL and broke else verdict
     if scene.cracked or (scene.follows and broke):
         return Verdict.SEPARATION
-    if scene.follows or not scene.has_stroke:
+    if scene.follows or not scene.stroke_tells:
         return Verdict.UNDECIDED
     return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.FOLLOWING)
 
@@ -214,7 +217,7 @@ def name(scene: Scene) -> Verdict:
         return _without_load(scene)
     # In load control a section that tears opens further than ever, with less load than it bore.
     weak = scene.channel == STRESS and scene.latest[STRESS] < 0.7 * min(scene.owed, scene.tension)
-    opens = scene.opened(STROKE if scene.has_stroke else STRAIN) > 0 < scene.latest[STRESS]
+    opens = scene.opened(STROKE if scene.stroke_tells else STRAIN) > 0 < scene.latest[STRESS]
     if opens and (scene.cracked or (weak and scene.limit)) and scene.limit != Verdict.LOAD:
         return Verdict.TEARING
     return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.FOLLOWING)
