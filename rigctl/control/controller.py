@@ -9,12 +9,12 @@ from rigctl.analysis import failure
 from rigctl.arrays import State
 from rigctl.control.command.guard import WORDS
 from rigctl.control.console import Console
-from rigctl.control.players.examination import examine, name_afterwards
+from rigctl.control.players.examination import examine, is_cracked, name_afterwards
 from rigctl.control.players.player import Player
 from rigctl.control.players.stream import Need
 from rigctl.control.startup import Start, StartListener
 from rigctl.control.states import Phase, Trigger, after
-from rigctl.control.supervise.verdicts import ENDINGS, Verdict
+from rigctl.control.supervise.verdicts import ENDINGS, QUESTION, Verdict
 from rigctl.errors import RecordError, RigError
 from rigctl.rigs.protocol import Reporting, Rig
 from rigctl.rows import Outcome
@@ -169,12 +169,12 @@ class Controller:
                 self._player.complete()
             self._end(Trigger.STOP, outcome, cause)
         elif signal == Need.CHANNEL:
-            self._end(Trigger.STOP, Outcome.STOPPED, f"the next move needs {SWITCH_MODE}")
+            self._end(Trigger.STOP, Outcome.STOPPED, f"the next segment needs {SWITCH_MODE}")
         elif signal in WORDS:
-            words = f"{self._player.take_offence()}, so the plain law goes on alone for now"
+            words = f"{self._player.take_offence()}, so feed-forward is off for now (the plain law)"
             self._listener.event("fallback", words)
         elif signal == Verdict.SOUND:
-            self._listener.event("warning", "the load was missing, but answered a gentle pull")
+            self._listener.event("warning", "the load vanished, but came back in a gentle pull")
         elif signal == Verdict.SURPRISE:
             await self._act_on(await examine(self._player, self._rig))
         elif signal in ENDINGS:
@@ -184,7 +184,10 @@ class Controller:
             self._player.over |= outcome == Outcome.FAILED
             self._separated = outcome == Outcome.FAILED or signal == Verdict.UNDECIDED
             trigger = Trigger.STOP if signal == Verdict.UNCONTROLLED else Trigger.ABORT
-            self._end(trigger, outcome, cause + self._player.particulars(Verdict(signal)))
+            cause += self._player.particulars(Verdict(signal))
+            if outcome == Outcome.TRIPPED and QUESTION not in cause and is_cracked(self._player):
+                cause += f". A crack may be the cause, as the stiffness had fallen: {QUESTION}"
+            self._end(trigger, outcome, cause)
         else:
             cause = failure.describe(failure.Crack(signal), program)
             self._end(Trigger.STOP, Outcome.FAILED, cause)

@@ -148,7 +148,7 @@ class Start:
         except RigError as error:
             if capabilities.needs_probe:
                 raise
-            self._listener.event("warning", f"the frame was not identified: {error}")
+            self._listener.event("warning", f"the probe failed: {error}")
             return []
         self._listener.event("probe", frame.words())
         return [frame]

@@ -30,9 +30,9 @@ class Offence(IntEnum):
 
 
 WORDS = {
-    Offence.OVERSHOOT: "a peak was {:.1%} of the range too far",
+    Offence.OVERSHOOT: "a peak overshot its level by {:.1%} of the range",
     Offence.REVERSAL: "the specimen made an extra reversal, of {:.1%} of the range",
-    Offence.OUTRUN: "the machine ran {:.1%} of the range ahead of its model",
+    Offence.OUTRUN: "the machine ran {:.1%} of the range ahead of the servo model",
 }
 
 

@@ -80,6 +80,7 @@ def take_channel(law: Law, setup: Setup, channel: int, reading: Floats, command:
     law.first_aim = law.aim = law.crept = 0.0
     law.quiet = math.inf
     outer_loop.see(law.outer, reading[channel], reading[STRESS], setup.stiffness[channel])
+    outer_loop.turn(law.outer, reading[channel], setup.stiffness[channel])
     servos.stand(law.servo, reading[channel])
     servos.weigh(law.servo, setup, channel, 0)
     law.guard.direction = 0.0  # so that it starts afresh

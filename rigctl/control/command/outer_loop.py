@@ -9,7 +9,7 @@ from rigctl.jit import inline
 from rigctl.material.goal import Goal, distance
 from rigctl.structs import Struct
 
-_STIFFENING = 0.15  # of the modulus: what a yielding branch may turn to, unseen
+_SECANT = 0.6  # of the branch's secant: the least slope that is counted on, whatever the tangent
 
 
 class OuterLoop(Struct):
@@ -19,7 +19,8 @@ class OuterLoop(Struct):
     stress: float
     slope: float
     dropped: bool  # whether the stress has been higher near here
-    turned: float  # the size of the stress at which the branch began
+    origin: float  # the place at which the branch began
+    origin_stress: float
     speed: float  # of late, as a move in one period
 
 
@@ -39,7 +40,7 @@ def stress_at(outer: OuterLoop, place: float) -> float:
 def turn(outer: OuterLoop, place: float, stiffness: float) -> None:
     """A new, elastic branch starts at a place."""
     see(outer, place, stress_at(outer, place), stiffness)
-    outer.speed, outer.turned = 0.0, abs(outer.stress)
+    outer.speed, outer.origin, outer.origin_stress = 0.0, place, outer.stress
 
 
 @inline
@@ -52,7 +53,7 @@ def reach(outer: OuterLoop, goal: Goal) -> float:
 @inline
 def expect(outer: OuterLoop, goal: Goal) -> float:
     """The place of a plastic strain, if the stress ends as large as it began. It sets the pace."""
-    stress = goal.direction * max(outer.turned, goal.direction * outer.stress)
+    stress = goal.direction * max(abs(outer.origin_stress), goal.direction * outer.stress)
     return goal.strain - goal.c * stress
 
 
@@ -61,7 +62,10 @@ def furthest(outer: OuterLoop, goal: Goal, stiffness: float) -> float:
     """The place that is safe to head for: where a stiffer branch meets a stress, and never back."""
     slope = outer.slope
     if goal.a == 0:
-        slope = max(slope, min(2 * slope, stiffness), stiffness * (outer.dropped or _STIFFENING))
+        moved = goal.direction * (outer.place - outer.origin)
+        secant = goal.direction * (outer.stress - outer.origin_stress) / moved
+        stiffer = max(2 * slope, _SECANT * secant) if moved > 0 and not outer.dropped else stiffness
+        slope = max(slope, min(stiffer, stiffness))
     to_go = distance(goal, outer.place, outer.stress, slope if goal.c >= 0 else 0.0)
     return outer.place + goal.direction * max(to_go, 0.0)
 

@@ -1,6 +1,9 @@
 """The moves of a probe, within the rig's limits, and all the samples that they bring."""
 
+import asyncio
 import math
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,6 +11,8 @@ from rigctl.arrays import Floats
 from rigctl.errors import RigError
 from rigctl.rigs.protocol import LOAD, STRAIN, Capabilities, Channel, Rig
 
+_Result = TypeVar("_Result")
+_FEEDING = 0.1  # s
 _RUNAWAY = 4  # times the probe's size
 
 
@@ -27,6 +32,7 @@ class Mover:
         self._standing, self._mpa, self._size = standing, np.array(mpa), size
         self._span = capabilities.limits.span(channel)
         self._step = capabilities.limits.rate(channel) * capabilities.period
+        self._watched = capabilities.real_time and capabilities.watchdog
         self.level = float(standing[channel])
         self.rows: list[Floats] = []
         """Each command, and its sample."""
@@ -60,6 +66,15 @@ class Mover:
                 raise self.jumped(samples[-1][-1])
         self.rows.append(np.column_stack([commands, np.concatenate(samples)]))
         return self.rows[-1][:, 1:]
+
+    async def stay_during(self, work: Callable[..., _Result], *arguments: object) -> _Result:
+        """The result of a long computation, during which a watchdog is fed the present level."""
+        if not self._watched:
+            return work(*arguments)
+        working = asyncio.ensure_future(asyncio.to_thread(work, *arguments))
+        while not (await asyncio.wait([working], timeout=_FEEDING))[0]:
+            await self._rig.exchange(np.full(self._block, self.level))
+        return working.result()
 
     def jumped(self, sample: Floats) -> RigError:
         """The error for a machine that has gone where nobody sent it."""

@@ -167,7 +167,8 @@ async def probe(
         near_zero = np.abs(readings - (top - travel) / amplitude) < 0.4  # where there may be play
         near_zero[-hold // 2 :] = False
         readings[near_zero | (np.arange(readings.size) < approached)] = np.nan
-        dynamics, gain, error = fit_servo(
+        dynamics, gain, error = await mover.stay_during(
+            fit_servo,
             (rows[:, 0] - home) / amplitude,
             readings,
             response,

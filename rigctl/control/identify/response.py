@@ -50,7 +50,7 @@ def _lead(late: Floats, early: Floats) -> Floats:
             return np.array([rate / weights[0], (rate / 2 + bending) / weights[0]])
     # No weights foresee a step that is simply delayed, but a smooth wave can be extrapolated.
     behind = float((early - late)[:moving].sum()) / 2
-    delayed = left.std() > 0.1 + noise and behind > max(_SIGNIFICANT * noise * moving**0.5, 0.5)
+    delayed = behind > max(_SIGNIFICANT * noise * moving**0.5, 0.25)
     bending = behind * (behind + 1) / 2 if behind < _FURTHEST else 0.0
     return np.array([behind, bending] if delayed else [0.0, 0.0])
 

@@ -15,7 +15,7 @@ def check_answer(channel: Channel, gain: float, strain: float, stress: float, no
     still = max(3 * noise, 0.1 * max(abs(stress), abs(strain)))
     if not (abs(strain) > still or abs(stress) > still):
         raise RigError(
-            "the machine did not answer a small command; check that the pressure is on, the "
+            "the machine did not respond to a small command; check that the pressure is on, the "
             "interlock reset, and the external command connected and selected on the console"
         )
     if abs(strain) <= still:

@@ -31,14 +31,16 @@ def _readings(player: Player, count: int) -> Floats:
     return table
 
 
+def is_cracked(player: Player) -> bool:
+    """Whether the stiffness in tension has fallen, if not as far as a criterion asks."""
+    lines = player.core.failure.strain.stiffness, player.core.failure.stroke.stiffness
+    return any(x.count > FEWEST and max(x.smooth, x.previous) < _CRACKED * x.stable for x in lines)
+
+
 def _scene(player: Player) -> Scene:
     core, supervisor = player.core, player.core.supervisor
     rows, channel = _readings(player, _REMEMBERED), int(core.law.channel)
     doubts = min(max(int(supervisor.doubts), 1), len(rows))
-    lines = core.failure.strain.stiffness, core.failure.stroke.stiffness
-    cracked = any(
-        x.count > FEWEST and max(x.smooth, x.previous) < _CRACKED * x.stable for x in lines
-    )
     ahead = float((core.law.command - supervisor.place) * core.setup.stiffness[channel])
     return Scene(
         setup=core.setup,
@@ -46,7 +48,7 @@ def _scene(player: Player) -> Scene:
         place=float(core.law.command if core.setup.streamed else supervisor.place),
         owed=float(supervisor.owed) + ahead * bool(core.setup.streamed and channel != STRESS),
         mismatch=bool(supervisor.disagreed),
-        cracked=cracked or player.sequencer.step.pulls,
+        cracked=is_cracked(player) or player.sequencer.step.pulls,
         before=rows[:-doubts] if len(rows) > doubts else np.array([core.trusted]),
         after=rows[-doubts:],
     )
@@ -63,7 +65,7 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
     """Small cycles of tension, which neither pass the test's own nor close a gap."""
     setup, channel = scene.setup, scene.channel
     per_stress, rest = 1 / setup.stiffness[channel], float(player.core.law.command)
-    top = rest + max(0.6 * scene.tension - scene.owed, 0.0) * per_stress
+    top = rest + max(0.6 * scene.tension - scene.owed, 0.4 * scene.tension) * per_stress
     top = min(top, max(rest, scene.before[:, channel].max()))
     swing = 0.5 * scene.tension * per_stress
     count = max(_PULL_TIME * lag, math.ceil(4 * swing / (setup.rate[channel] * setup.period)))

@@ -17,6 +17,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rigctl.arrays import Floats
 from rigctl.control.setup import STRESS, Setup
@@ -100,6 +101,7 @@ class Scene:
         # A filtered load shows a fracture only some time after the opening has begun.
         loaded = time[np.abs(self.before[:, STRESS]) >= self._no_load].max(initial=time[0])
         was = sign * self.before[time <= max(loaded - 6 * self.setup.lag, time[0]), column]
+        was = np.median(sliding_window_view(np.pad(was, 1, "edge"), 3), axis=1)  # without spikes
         beyond = sign * self.latest[column] - was.max()
         return float(np.nan_to_num(beyond / (np.ptp(was) / 2 + 10 * noise + 1e-9)))
 
@@ -152,12 +154,14 @@ def by_the_pull(scene: Scene) -> Verdict | None:
     drift = np.vander((time - time.mean()) / np.ptp(time), 3)
     terms = np.column_stack([strain - strain.mean(), np.gradient(strain), drift])
     fit = np.linalg.lstsq(terms, stroke)[0]
-    scatter = (stroke - terms @ fit).std()
+    left = stroke - terms @ fit
+    scatter, lasting = left.std(), math.sqrt(max(np.mean(left[1:] * left[:-1]), 0.0))
     # The steps of a coarse converter do not average out, unless noise hides them.
-    steps = max(scene.setup.noise[STROKE] - 2 * scatter, 0.0) / 4
+    steps = min(max(scene.setup.noise[STROKE] - 2 * scatter, 0.0) / 4, lasting / 2)
     error = (scatter / math.sqrt(time.size) + steps) / strain.std() + 0.005 * length
     loose, whole = (sound - abs(fit[0])) / error, (abs(fit[0]) - length) / error
-    if max(loose, whole) < _SURE or abs(min(loose, whole)) > max(loose, whole) / 2:
+    stuck = abs(fit[0]) < length / 2
+    if stuck or max(loose, whole) < max(_SURE, 2 * abs(min(loose, whole))):
         return None
     return Verdict.SEPARATION if loose > whole else Verdict.LOAD_SIGNAL
 
@@ -213,7 +217,7 @@ def name(scene: Scene) -> Verdict:
         return Verdict.NO_READING
     if scene.answers and not (scene.mismatch or scene.limit):
         return Verdict.SOUND
-    if scene.unloaded:
+    if scene.unloaded or scene.pulled.size:
         return _without_load(scene)
     # In load control a section that tears opens further than ever, with less load than it bore.
     weak = scene.channel == STRESS and scene.latest[STRESS] < 0.7 * min(scene.owed, scene.tension)

@@ -32,7 +32,6 @@ class Supervisor(Struct):
     stopped: bool
     largest_stress: float
     missing: float  # the surprise of a tension that has gone
-    shed: float  # that of a load that went without the stroke, until one comes back
     disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
     due: float  # where the controlled channel should be
@@ -40,6 +39,7 @@ class Supervisor(Struct):
     owed: float  # the stress that a sound specimen would carry there
     carried: float  # that, when it last had a load
     level: Columns  # the reading since which the load has kept still
+    peak: Columns  # the last load that the stroke bore out, and the highest stroke since
     before: Columns  # the one that the signals' changes are counted from
     stroke: float  # at the last reading, or in a wait when it last moved
     reach: float  # the most stroke for each unit of strain since then
@@ -60,6 +60,7 @@ def forget(supervisor: Supervisor, reading: Floats, channel: int) -> None:
     supervisor.due = supervisor.place = supervisor.low = supervisor.high = reading[channel]
     for column in range(4):
         supervisor.level[column] = supervisor.before[column] = reading[column]
+        supervisor.peak[column] = reading[column]
 
 
 @inline
@@ -96,7 +97,7 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         for column in range(4):
             level[column] = reading[column]
     if not s.unloaded:
-        s.missing = s.shed = 0.0
+        s.missing = 0.0
         return 0.0
     early = 0.75 * abs(moved) * (abs(change) > noise and not s.doubts)
     notable = _NOTABLE * s.largest_stress + 2 * noise
@@ -105,15 +106,24 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         missing = max(missing, s.missing)
     s.missing = missing
     if channel == STRESS:
-        # On the way down no load may be owed. But a sound specimen sheds it only with the stroke.
-        elastic = _STIFFEST * setup.stiffness[STROKE] * abs(reading[STROKE] - s.stroke)
-        s.shed = max(-change / max(elastic, 2 * notable), s.shed * (s.doubts > 0))
-        missing = max((s.owed - stress) / notable, s.shed) * (change <= noise)
+        missing = (s.owed - stress) / notable * (change <= noise)
     elif abs(change) <= noise or (s.doubts and change < 0):
         missing = max(missing, behind * setup.stiffness[channel] / notable)
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
     return max(missing, strained, abs(reading[STROKE] - level[STROKE]) / _MOST_PLAY)
+
+
+@inline
+def _shed(s: Supervisor, setup: Setup, reading: Floats) -> float:
+    """In load control, a tension that has gone though the stroke has not come back."""
+    stiffness, peak = 1.5 * setup.stiffness[STROKE], s.peak
+    peak[STROKE] = max(peak[STROKE], reading[STROKE])
+    shed = peak[STRESS] - max(reading[STRESS], 0.0) - stiffness * (peak[STROKE] - reading[STROKE])
+    if shed <= 0:
+        peak[STRESS], peak[STROKE] = reading[STRESS], reading[STROKE]
+    notable = _NOTABLE * s.largest_stress + 2 * setup.load_noise
+    return float(s.unloaded * shed / (notable + 3 * stiffness * setup.noise[STROKE]))
 
 
 @inline
@@ -189,6 +199,8 @@ def supervise(
     )
     s.rested = s.rested + interval / setup.lag if rests else 0.0
     slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
+    if channel == STRESS and setup.knows_compliance:
+        slack = max(slack, _shed(s, setup, reading))
     mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
     s.stress = abs(reading[STRESS])
     astray = _astray(s, setup, reading[channel], channel)

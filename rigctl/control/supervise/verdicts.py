@@ -38,15 +38,17 @@ def _trip(cause: str) -> Ending:
     return Ending(Outcome.TRIPPED, cause)
 
 
+QUESTION = (
+    "look at the specimen, and if it has failed, record that with `rigctl annotate RUN --failed`"
+)
 ENDINGS = {
     Verdict.SEPARATION: Ending(Outcome.FAILED, "the specimen separated"),
     Verdict.SEPARATION_OUTSIDE: Ending(
         Outcome.FAILED, "the specimen separated outside the gauge length"
     ),
-    Verdict.TEARING: Ending(Outcome.FAILED, "the specimen gave way, and ran out to a limit"),
+    Verdict.TEARING: Ending(Outcome.FAILED, "the specimen gave way, and the actuator ran away"),
     Verdict.UNDECIDED: _trip(
-        "the load is gone, and the signals cannot tell a fracture from a fault: look at the "
-        "specimen, and if it has broken, record that with `rigctl annotate RUN --failed`"
+        f"the load is gone, and the signals cannot tell a fracture from a fault: {QUESTION}"
     ),
     Verdict.LOAD: _trip("the load passed its limit"),
     Verdict.STRAIN: _trip("the strain passed its limit"),
@@ -63,7 +65,9 @@ ENDINGS = {
     Verdict.LOAD_SIGNAL: _trip(
         "the load reads zero, but the stroke shows one: check the load cell's cable"
     ),
-    Verdict.NOT_REACHED: _trip("the machine did not reach an end level"),
+    Verdict.NOT_REACHED: _trip(
+        "the machine did not reach an end level: check the pressure, tuning and console limits"
+    ),
     Verdict.INPUT: _trip("a further input passed its limit"),
-    Verdict.UNCONTROLLED: _trip("the plain law does not keep to the program either"),
+    Verdict.UNCONTROLLED: _trip("the machine leaves the program even without feed-forward"),
 }
