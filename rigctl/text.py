@@ -46,7 +46,9 @@ def decode(content: bytes, source: object) -> str:
                 "the file is cut short, damaged or not text"
             ) from None
         text = content.decode(system.CODE_PAGE, errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
     if (nul := text.find("\0")) >= 0:
         line = text.count("\n", 0, nul) + 1
         raise InputError(f"{source}: line {line} has zero bytes; the file is damaged or not text")

@@ -22,7 +22,7 @@ def likeliest(sheet: Sheet, quantity: str) -> list[Group]:
 
     def merit(group: Group) -> tuple[bool, int, bool, bool]:
         column, named = group[0], words(group[0].name)
-        varies = len(group) > 1 or _swing(column) > 0
+        varies = len(group) > 1 or _varies(column)
         unit_fits = not column.unit or fits(column.unit, *_UNITS[quantity])
         return unit_fits, named.names(quantity), not named.place, varies
 
@@ -47,7 +47,7 @@ def with_other_extreme(sheet: Sheet, column: Column) -> Group:
 
 def is_signal(group: Group) -> bool:
     """Whether it is read throughout the test, and is no constant or value at some one point."""
-    return bool(group[1:] or (_swing(group[0]) and not words(group[0].name).place))
+    return bool(group[1:] or (_varies(group[0]) and not words(group[0].name).place))
 
 
 def _may_be(column: Column, quantity: str) -> bool:
@@ -76,12 +76,17 @@ def _grouped(columns: list[Column]) -> list[Group]:
 
 
 def _known(column: Column) -> np.ndarray:
-    known = column.numbers[np.isfinite(column.numbers)]
+    finite = np.isfinite(column.numbers)
+    known = column.numbers if finite.all() else column.numbers[finite]
     return known if known.size else np.zeros(1)
 
 
 def _middle(column: Column) -> float:
     return float(np.median(_known(column)))
+
+
+def _varies(column: Column) -> bool:
+    return bool(np.ptp(_known(column)))
 
 
 def _swing(column: Column) -> float:

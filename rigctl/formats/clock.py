@@ -35,17 +35,17 @@ class Course(Enum):
 
 def course(column: Column) -> tuple[Course, int]:
     """With the first row that is lower than the one before. Gaps are passed over."""
-    rows = np.flatnonzero(np.isfinite(column.numbers))
-    values = column.numbers[rows]
-    if rows.size < max(2, column.numbers.size / 2) or not np.ptp(values):
+    known = np.isfinite(column.numbers)
+    values = column.numbers if known.all() else column.numbers[known]
+    if values.size < max(2, known.size / 2) or (values == values[0]).all():
         return Course.FLAT, 0
-    if not (falls := np.flatnonzero(np.diff(values) < 0)).size:
+    if not (falls := np.flatnonzero(values[1:] < values[:-1])).size:
         return Course.RISES, 0
     padded = np.concatenate([[-np.inf], values, [np.inf]])
     too_high, too_low = padded[falls] <= values[falls + 1], values[falls] <= padded[falls + 3]
-    rare = falls.size <= 1 + rows.size // 200 < np.count_nonzero(np.diff(values) > 0)
+    rare = falls.size <= 1 + values.size // 200 < np.count_nonzero(np.diff(values) > 0)
     spoilt = rare and (too_high | too_low).all()
-    return Course.SPOILT if spoilt else Course.GOES_BACK, int(rows[falls[0] + 1])
+    return Course.SPOILT if spoilt else Course.GOES_BACK, int(np.flatnonzero(known)[falls[0] + 1])
 
 
 def rising(column: Column, what: str) -> Floats:
@@ -125,9 +125,9 @@ def time_columns(sheet: Sheet, beside: Column) -> list[Column]:
     """Those whose headings speak of the time of `beside`, the likeliest first."""
 
     def merit(column: Column) -> tuple[bool, bool, bool, bool, int]:
-        steps, named = np.diff(column.numbers), words(column.name)
+        numbers, named = column.numbers, words(column.name)
         usable = course(column)[0] in (Course.RISES, Course.SPOILT)
-        fine = bool(np.mean(steps != 0) > 0.5)
+        fine = bool(np.mean(numbers[1:] != numbers[:-1]) > 0.5)
         return usable, not column.cells, not named.place, fine, -len(named.head.split())
 
     found = []

@@ -150,7 +150,8 @@ def _chunks(text: str, source: str) -> Iterator[list[str]]:
                 f"{source}: line {number} is over {_LONGEST_LINE:,} characters long; "
                 "put each sample on a line of its own"
             )
-        if any(mark in chunk for mark in ("#", "//", "!", "% ")):
+        # One character is found many times faster than two.
+        if any(mark[0] in chunk and mark in chunk for mark in ("#", "//", "!", "% ")):
             lines = [_without_remark(line) for line in lines]
         yield lines
         start = end + 1
