@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -40,13 +41,20 @@ class StressStrainCurve(Table):
 
     def stress_at_strain(self, strain: Floats, modulus: float) -> Floats:
         """The stress at a total strain, which is positive."""
-        # Both guesses lie above the root of a convex function, so Newton's method cannot overshoot.
-        stress = np.minimum(strain * modulus, self.stress(strain))
-        for _ in range(12):
-            plastic = self.plastic_strain(stress)
-            slope = 1 / modulus + plastic / (self.n * stress)
-            stress = stress - (stress / modulus + plastic - strain) / slope
-        return stress
+        strain = np.asarray(strain, np.float64)
+        return _solve(self, strain.tobytes(), modulus).reshape(strain.shape).copy()
+
+
+@lru_cache(maxsize=64)  # Each count of damage asks for the same few tables, of thousands of rows.
+def _solve(curve: StressStrainCurve, strains: bytes, modulus: float) -> Floats:
+    strain = np.frombuffer(strains)
+    # Both guesses lie above the root of a convex function, so Newton's method cannot overshoot.
+    stress: Floats = np.minimum(strain * modulus, curve.stress(strain))
+    for _ in range(12):
+        plastic = curve.plastic_strain(stress)
+        slope = 1 / modulus + plastic / (curve.n * stress)
+        stress = stress - (stress / modulus + plastic - strain) / slope
+    return stress
 
 
 class MonotonicCurve(StressStrainCurve):
