@@ -116,6 +116,13 @@ def _stable_plastic_range(model: Sliders, strain_range: float) -> float:
 
 
 @kernel
+def _copy(values: Floats, into: Floats) -> None:
+    """Numba takes three seconds to compile an assignment to a slice, for its error message."""
+    for i in range(values.size):
+        into[i] = values[i]
+
+
+@kernel
 def _harden(model: Sliders) -> None:
     """Move toward the cyclic curve, by the plastic strain of the branch that has just ended.
 
@@ -127,7 +134,7 @@ def _harden(model: Sliders) -> None:
     latent = _stable_plastic_range(model, abs(model.tip_strain - model.strain_at_reversal))
     model.plastic_at_reversal, model.strain_at_reversal = plastic, model.tip_strain
     if travelled > _TWO_STEP_STRAIN:  # Only the first yielding has a plateau.
-        model.monotonic[:] = model.unpinned
+        _copy(model.unpinned, model.monotonic)
     if model.saturation_strain > 0:
         progress = max(travelled, latent) / model.saturation_strain
     elif travelled > _TWO_STEP_STRAIN:
@@ -251,7 +258,7 @@ def _by_stress_all_at_once(model: Sliders, stresses: Floats, strains: Floats) ->
     reach = max(stresses.max(), -stresses.min()) + np.abs(model.centre).max()
     count = min(np.searchsorted(model.slider, reach) // 8 * 8 + 8, ELEMENTS)  # The rest stay put.
     centres, sliders = model.centre[:count].copy(), model.slider.copy()
-    elastic, springs = model.elastic, np.diff(model.springs)[:count]
+    elastic, springs = model.elastic, model.springs[1 : count + 1] - model.springs[:count]
     offset = model.strain - model.stress * elastic - (centres * springs).sum()
     for step, stress in enumerate(stresses):
         strain = offset + stress * elastic
@@ -259,7 +266,7 @@ def _by_stress_all_at_once(model: Sliders, stresses: Floats, strains: Floats) ->
             centres[i] = min(max(centres[i], stress - sliders[i]), stress + sliders[i])
             strain += centres[i] * springs[i]
         strains[step] = strain
-    model.centre[:count] = centres
+    _copy(centres, model.centre)
     model.strain, model.stress = strains[-1], stresses[-1]
     _enter_segment(model, 0)
 
