@@ -3,10 +3,13 @@
 import io
 import json
 import math
+import zipfile
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from rigctl.arrays import State
 from rigctl.rows import MethodLife, Outcome, Summary
@@ -61,7 +64,18 @@ class About:
 def pack_arrays(arrays: State) -> bytes:
     """Named arrays as a compressed .npz file."""
     file = io.BytesIO()
-    np.savez_compressed(file, allow_pickle=False, **arrays)
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            archive.writestr(f"{name}.npy", _header(array.dtype, array.shape) + array.tobytes())
+    return file.getvalue()
+
+
+@lru_cache(maxsize=256)  # `np.savez` would spell out the controller's fields at each checkpoint.
+def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    assert not dtype.hasobject
+    file = io.BytesIO()
+    fields = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+    npy.write_array_header_2_0(file, fields)
     return file.getvalue()
 
 
