@@ -7,6 +7,8 @@ class Tip(Struct):
     before: Annotated[Many[Point], 8]  # an array of structs
 """
 
+from functools import cache
+from operator import itemgetter
 from typing import (
     Annotated,
     Any,
@@ -54,10 +56,31 @@ class Struct:
     @classmethod
     def new(cls, **values: Any) -> Self:
         """A struct with the given fields set and the others zero."""
-        struct = np.zeros(1, cls.dtype).view(np.recarray)[0]
+        struct = np.zeros(1, cls.dtype).view(_with_attributes(cls.dtype))[0]
         for name, value in values.items():
             struct[name] = value
         return cast(Self, struct)
+
+
+@cache
+def _with_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The same layout, with rows whose fields are attributes. `np.record` is far slower."""
+    if dtype.subdtype:
+        return np.dtype((_with_attributes(dtype.base), dtype.shape))
+    if not (dtype.names and dtype.fields):
+        return dtype
+    layout: Any = {
+        "names": dtype.names,
+        "formats": [_with_attributes(dtype[name]) for name in dtype.names],
+        "offsets": [dtype.fields[name][1] for name in dtype.names],
+        "itemsize": dtype.itemsize,
+        "aligned": dtype.isalignedstruct,
+    }
+    fields = {
+        name: property(itemgetter(name)) for name in dtype.names if not hasattr(np.void, name)
+    }
+    row = type("Row", (np.void,), fields | {"__setattr__": np.void.__setitem__})
+    return np.dtype((row, layout))
 
 
 def _layout(hint: Any) -> tuple[Any, ...]:
