@@ -14,6 +14,23 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\
 _TERM = r"(?:[^\W\d]+|%|‰)(?:(?:\^|\*\*)-?\d(?:\.\d)?|[²³])?"
 _UNIT = re.compile(rf"(?:1?\s*/\s*)?{_TERM}(?:\s*[*/·\s]\s*{_TERM}){{0,4}}")
 
+# Pint's own factors for the usual units, with which most commands need not wait for it to load.
+_USUAL = {
+    ("%", ""): 0.01,
+    ("mm/mm", ""): 1.0,
+    ("GPa", "MPa"): 1000.0,
+    ("ksi", "MPa"): 6.894757293168363,
+    ("kN", "N"): 1000.0,
+    ("in", "mm"): 25.4,
+    ("ms", "s"): 0.001,
+    ("min", "s"): 60.0,
+    ("h", "s"): 3600.0,
+    ("mV", "V"): 0.001,
+    ("%/s", "1/s"): 0.01,
+    ("kN/s", "N/s"): 1000.0,
+    ("kN/mm", "N/mm"): 1000.0,
+}
+
 
 @cache
 def _registry() -> Any:
@@ -42,6 +59,8 @@ def factor(unit: str, into: str) -> float:
     unit, into = _spelled_out(unit), _spelled_out(into)
     if unit == into:
         return 1.0
+    if (unit, into) in _USUAL:
+        return _USUAL[unit, into]
     try:
         if unit and not _UNIT.fullmatch(unit):
             raise ValueError(unit)

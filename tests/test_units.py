@@ -1,5 +1,6 @@
 import pytest
 
+from rigctl import units
 from rigctl.units import parse, parse_strain
 
 
@@ -17,6 +18,12 @@ from rigctl.units import parse, parse_strain
 )
 def test_quantities_are_converted(text, unit, value):
     assert parse(text, unit) == pytest.approx(value, rel=1e-6)
+
+
+def test_the_usual_units_are_as_pint_has_them():
+    for (unit, into), factor in units._USUAL.items():
+        pints = units._registry().Quantity(1.0, unit).to(into).magnitude
+        assert factor == pytest.approx(pints, rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize(
