@@ -9,8 +9,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	$(BIN)/rigctl run profiles/neuber-random.toml
 
+# Three workers keep two cores busy, as some tests wait in real time.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -q
+	$(BIN)/pytest -n 3 --dist worksteal -q
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

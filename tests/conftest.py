@@ -1,7 +1,9 @@
 import json
 import os
+import pickle
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -9,9 +11,27 @@ from hypothesis import settings
 
 from rigctl import system
 from rigctl.cli import main
+from rigctl.control.identify import probe
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+IN_REAL_TIME = ("tests/views/lab/", "tests/views/remote/", "tests/rigsim/test_serve.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that mostly wait go first, while the other workers have plenty to compute."""
+    items.sort(key=lambda item: not item.nodeid.startswith(IN_REAL_TIME))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _each_probe_is_fitted_once():
+    """Hundreds of tests start on the same frame and seed, so their probes agree to the last bit."""
+    fit_servo = probe.fit_servo
+    fitted = cache(lambda arguments: fit_servo(*pickle.loads(arguments)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(probe, "fit_servo", lambda *arguments: fitted(pickle.dumps(arguments)))
+        yield
 
 
 @pytest.fixture(autouse=True)

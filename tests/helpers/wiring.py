@@ -8,6 +8,7 @@ import tomli_w
 
 from helpers.bench import STEEL
 from helpers.kernels import nothing_compiles_under_control
+from rigctl.control.identify.mover import Mover
 from rigctl.fatigue.turning import turning_indices
 from rigctl.jobs.run import run
 from rigctl.material.properties import Material
@@ -62,6 +63,7 @@ class Clock(VirtualClock):
             return call(*arguments)
 
         monkeypatch.setattr(pacing.Worker, "run", at_once)
+        monkeypatch.setattr(Mover, "stay_during", at_once)  # Computing takes none of this time.
 
 
 def plug_in(monkeypatch, *cables):
