@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pickle
@@ -22,6 +23,10 @@ IN_REAL_TIME = ("tests/views/lab/", "tests/views/remote/", "tests/rigsim/test_se
 def pytest_collection_modifyitems(items):
     """Tests that mostly wait go first, while the other workers have plenty to compute."""
     items.sort(key=lambda item: not item.nodeid.startswith(IN_REAL_TIME))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # What has been imported stays, and need not be searched for garbage again.
 
 
 @pytest.fixture(autouse=True, scope="session")

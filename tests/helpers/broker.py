@@ -3,12 +3,13 @@
 import asyncio
 import json
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import aiomqtt
 import pytest
@@ -29,8 +30,11 @@ def until(condition, patience=30):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Below those that the system hands out, so that no other test gets it in the meantime."""
+    while True:
+        port = 20_000 + secrets.randbelow(12_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 class Mosquitto:
@@ -43,10 +47,11 @@ class Mosquitto:
         self._file.write_text(f"user root\nlistener {self.port} 127.0.0.1\n{settings}\n")
 
     def __enter__(self):
-        self._process = subprocess.Popen(
-            [self._program, "-c", self._file], stderr=subprocess.DEVNULL
-        )
-        until(self._listens)
+        log = self._file.with_suffix(".log")
+        with log.open("wb") as errors:
+            self._process = subprocess.Popen([self._program, "-c", self._file], stderr=errors)
+        until(lambda: self._process.poll() is not None or self._listens())
+        assert self._process.poll() is None, log.read_text()
         return self
 
     def _listens(self):
@@ -67,11 +72,9 @@ class Mosquitto:
     def retained(self, topic):
         async def fetch():
             async with aiomqtt.Client("127.0.0.1", self.port) as client:
-                await client.subscribe(topic)
-                try:
-                    return json.loads((await asyncio.wait_for(anext(client.messages), 0.3)).payload)
-                except TimeoutError:
-                    return {}
+                await client.subscribe([(topic, 0), ("nothing-else", 0)])
+                await client.publish("nothing-else", "{}")  # It comes after what is retained.
+                return json.loads((await asyncio.wait_for(anext(client.messages), 30)).payload)
 
         return asyncio.run(fetch())
 

@@ -1,7 +1,8 @@
 """An NI device on a bench, with the classes and signatures of the real package."""
 
 from collections import deque
-from unittest.mock import create_autospec
+from types import MethodType
+from unittest.mock import NonCallableMock, create_autospec
 
 import nidaqmx
 import numpy as np
@@ -20,7 +21,16 @@ PARTS = {
 
 
 def specified(kind):
-    return create_autospec(kind, instance=True, spec_set=True)
+    """As `create_autospec`, but it mocks a method only when that is used. There are hundreds."""
+
+    class Instance(NonCallableMock):
+        def _get_child_mock(self, name, **_):
+            member = getattr(kind, name)
+            return (
+                create_autospec(MethodType(member, self)) if callable(member) else NonCallableMock()
+            )
+
+    return Instance(spec_set=kind)
 
 
 class Card:
