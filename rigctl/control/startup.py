@@ -25,7 +25,7 @@ from rigctl.rows import POINT, unmeasured
 
 _YIELDING = 1e7  # MPa for each unit of plastic strain: any of it takes the yield strength
 _TARE_TIME = 0.06  # s
-_FEWEST = 7  # samples, whose median no spike moves
+_FEWEST = 4  # samples, so that no spike moves the median of the last three
 _CHANNELS = {Control.STRESS: Channel.LOAD, Control.STROKE: Channel.STROKE}
 
 

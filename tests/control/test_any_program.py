@@ -41,7 +41,12 @@ def random_program(folder, seed):
 def play(folder, program, **machine):
     """The summary, and the specimen's true lowest and highest strain."""
     strains = [0.0]
-    rig = meddled(lambda rig, _: strains.extend(rig.machine.truth[:, 0]), machine=machine)
+
+    def watch(rig, _):
+        strain = rig.machine.truth[:, 0]
+        strains.extend((strain.min(initial=0), strain.max(initial=0)))
+
+    rig = meddled(watch, machine=machine)
     return rigctl.run(program, rig, folder / "run").summary, min(strains), max(strains)
 
 

@@ -148,6 +148,21 @@ def test_a_sample_of_the_seeded_draws_has_no_miss(first):
     ] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(20847, id="a spike while the specimen is tared"),
+        pytest.param(20538, id="friction jerks the strain"),
+        pytest.param(31104, id="half a sample of skew in the outer loop"),
+        pytest.param(30972, id="a fracture on the way down, behind a load filter"),
+        pytest.param(30845, id="a fracture in a stiff frame"),
+        pytest.param(20246, id="a crack that the pull takes for a lost load"),
+    ],
+)
+def test_a_hard_draw_has_no_miss(seed):
+    assert verdict(seed).misses == {}
+
+
 @pytest.mark.skipif(not ROUGH_FRAME.is_dir(), reason="../shared/rough-frame is not here")
 @pytest.mark.parametrize(
     "cases", ["cases.toml", "more-cases.toml", "no-extensometer.toml", "records/*"]

@@ -20,7 +20,7 @@ _MOST_PLAY = 1.0  # mm in the grips
 _SOFTEST = 0.03  # of the modulus: the slope of a sound specimen at zero load
 _STIFFEST = 3.0  # times the modulus
 _LOOSEST = 15.0  # times the elastic stroke, with a crack outside the gauge length
-_PATIENCE = 32  # lags, in which a servo crosses play or a yield plateau
+_PATIENCE = 30  # lags, in which a servo crosses play or a yield plateau
 
 
 class Supervisor(Struct):
