@@ -95,10 +95,14 @@ def overshoots(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> Floa
     levels, steps, signs = levels[: ticks.size], steps[: ticks.size], (-1) ** np.arange(ticks.size)
     arriving, furthest = tip_stresses(ticks, strain, stress)
     nominal = nominal_stresses(KF * levels, strain[ticks], arriving, draw.metal.sheet.modulus) / KF
-    beyond = np.zeros(ticks.size)
+    beyond, stopped = np.zeros(ticks.size), np.zeros(ticks.size, bool)
+    if trial.pulled_from is not None:
+        stopped = ticks > trial.pulled_from
     for index, step in enumerate(draw.steps):
         reached = {"strain": strain[ticks], "neuber": nominal}.get(step.control, furthest)
-        past = signs * (reached - levels) / np.ptp([0, *step.block])
+        # The gentle pull after a stop is no part of the wave, and must keep within its extremes.
+        extreme = np.where(signs > 0, max(step.block), min(step.block))
+        past = signs * (reached - np.where(stopped, extreme, levels)) / np.ptp([0, *step.block])
         beyond[steps == index] = past[steps == index]
     if ticks.size and signs[-1] * arriving[-1] < _LOADED * np.abs(stress).max():
         beyond[-1] = 0.0  # That was the unloading.

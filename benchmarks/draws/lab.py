@@ -16,7 +16,7 @@ from benchmarks.draws.draw import Draw
 from benchmarks.draws.witness import Witness
 from rigctl.arrays import Floats, Rows
 from rigctl.control.identify.frame import Frame
-from rigctl.control.players import configure
+from rigctl.control.players import configure, examination
 from rigctl.control.players.player import Player
 from rigctl.program.load import program_from_resolved
 from rigctl.rigs.analog import AnalogRig, Device
@@ -42,6 +42,10 @@ class _Wired(Device):
 
     def connect(self) -> Sequence[float]:
         return self._unread[-1, 1:].tolist()
+
+    def read(self) -> Sequence[float]:
+        self._unread = self._witness.advance(np.full(len(self._unread), np.nan)) * self._volts
+        return self.connect()
 
     def arm(self, volts: float) -> None:
         pass
@@ -109,6 +113,8 @@ class Trial:
     began: int
     """The tick at which the test's time is zero."""
     extra_reversals: int
+    pulled_from: int | None = None
+    """The tick at which the pull began that ended the test."""
 
 
 def rig_of(draw: Draw) -> tuple[RigSettings, Witness]:
@@ -131,6 +137,7 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
     """The `law` is "model", "plain" or "wrong". Raises InputError if the program is refused."""
     settings, witness = rig_of(draw)
     adopt, wrong, began = configure.adopt_servo, law == "wrong", [0]
+    pulls: list[int] = []
 
     def adopted(core: Any, frame: Frame, *, plain: bool) -> None:
         adopt(core, _misidentified(frame, draw.seed) if wrong else frame, plain=plain)
@@ -139,10 +146,15 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
         began.append(witness.ticks)
         tare(player, sample)
 
+    async def pulled(*arguments: Any, pull: Any = examination._pull) -> None:
+        pulls.append(witness.ticks)
+        await pull(*arguments)
+
     with (
         tempfile.TemporaryDirectory() as scratch,
         patch.object(configure, "adopt_servo", adopted),
         patch.object(Player, "tare", tared),
+        patch.object(examination, "_pull", pulled),
     ):
         document = draw.program | {"control": {"law": "model" if wrong else law}}
         run = rigctl.run(
@@ -150,4 +162,7 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
         )
         points = run.points()
         own = points[points["step"] > 0]
-        return Trial(witness, run.summary, own, list(run.events), began[-1], points.size - own.size)
+        extra, events = points.size - own.size, list(run.events)
+        went_on = sum("gentle pull" in event.message for event in events)
+        pull = pulls[-1] if len(pulls) > went_on else None
+        return Trial(witness, run.summary, own, events, began[-1], extra, pull)

@@ -10,6 +10,7 @@ from rigctl.control import core as cores
 from rigctl.control.command.guard import WORDS
 from rigctl.control.command.path import is_derived
 from rigctl.control.identify.frame import Frame
+from rigctl.control.identify.mover import open_at_rest
 from rigctl.control.identify.noise import without_hum
 from rigctl.control.identify.probe import probe
 from rigctl.control.players import configure
@@ -104,7 +105,7 @@ class Start:
 
     async def _take_control(self, *, new: bool) -> None:
         player, rig, capabilities = self._player, self._rig, self._player.capabilities
-        standing = await rig.open()
+        standing = await open_at_rest(rig)
         for channel in Channel if capabilities.extensometer else (Channel.LOAD, Channel.STROKE):
             low, high = player.limits.span(channel)
             if not low <= standing[channel] <= high:

@@ -15,7 +15,7 @@ from rigctl.rigs.signals import FULL_SCALE, OVERLOAD, SATURATED
 
 __all__ = ["AnalogRig", "Device", "PolledDevice"]
 
-_HOLDING = 0.8  # of the load, from one sample to the next
+_HOLDING = 0.95  # of the load, from one sample to the next; a filter lets it fall only slowly
 
 
 class AnalogRig:

@@ -8,6 +8,7 @@ from rigctl.arrays import Floats
 from rigctl.checks.demands import demands_of
 from rigctl.control.console import Console
 from rigctl.control.identify.frame import Frame
+from rigctl.control.identify.mover import open_at_rest
 from rigctl.control.identify.probe import probe
 from rigctl.errors import RigError, Stopped
 from rigctl.program.program import Program
@@ -41,7 +42,7 @@ class Probing:
     async def _run(self, rig: "_Stoppable") -> Frame:
         capabilities, specimen = self.capabilities, self.program.specimen
         try:
-            standing = await rig.open()
+            standing = await open_at_rest(rig)
             await rig.engage(self.channel, home := float(standing[self.channel]))
             try:
                 mounted = specimen, self.program.material
@@ -91,6 +92,7 @@ class _Stoppable:
     def __init__(self, rig: Rig, console: Console) -> None:
         self._rig, self._console, self._level = rig, console, math.nan
         self.open, self.make_safe, self.close = rig.open, rig.make_safe, rig.close
+        self.read = getattr(rig, "read", None)
 
     async def engage(self, channel: Channel, level: float) -> None:
         if self._console.requests:

@@ -134,6 +134,8 @@ class Simulator:
         sample: Floats = self.machine.advance(np.full(1, np.nan))[0].copy()
         return sample
 
+    read = open
+
     async def engage(self, channel: Channel, level: float) -> None:
         """Change the servo's control mode."""
         self.machine.engage(channel)

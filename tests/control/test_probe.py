@@ -1,12 +1,16 @@
 import asyncio
+import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from helpers.bench import STEEL, make_program, sine_step
 from helpers.wiring import MOUNTED, Lab
+from rigctl.control.identify.mover import Mover
 from rigctl.control.identify.probe import probe
 from rigctl.errors import RigError
+from rigctl.rigs.protocol import Channel
 from rigsim.faults import Fault
 
 STRAIN, STRESS = sine_step(amplitude="0.6 %"), sine_step("stress", "300 MPa")
@@ -83,3 +87,18 @@ def test_a_specimen_that_has_yielded_shows_its_elastic_modulus(lab):
 def test_a_jump_on_taking_control_is_noticed_at_once(lab):
     with pytest.raises(RigError, match="as control was taken"):
         probed(lab(command={"full_scale": "1.5 %", "zero": "0.3 V"}))
+
+
+def test_the_watchdog_is_fed_while_a_slow_computer_fits_the_servo(lab, monkeypatch):
+    capabilities, fed, twice = lab().settings.capabilities(), [], threading.Event()
+    monkeypatch.undo()
+
+    async def exchange(commands):
+        fed.append(commands.tolist())
+        if len(fed) == 2:
+            twice.set()
+
+    rig, standing = SimpleNamespace(exchange=exchange), np.array([0, 0.001, 0, 0])
+    mover = Mover(rig, capabilities, Channel.STRAIN, standing, (1, 1), 1)
+    assert asyncio.run(mover.stay_during(twice.wait, 20))
+    assert fed[:2] == [[0.001], [0.001]]

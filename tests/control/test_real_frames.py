@@ -151,6 +151,7 @@ def test_a_sample_of_the_seeded_draws_has_no_miss(first):
 @pytest.mark.parametrize(
     "seed",
     [
+        pytest.param(31674, id="a spike in the first reading"),
         pytest.param(20847, id="a spike while the specimen is tared"),
         pytest.param(20538, id="friction jerks the strain"),
         pytest.param(31104, id="half a sample of skew in the outer loop"),

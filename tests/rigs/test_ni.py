@@ -46,7 +46,7 @@ def test_neuber_control_through_the_buffers(lab, tmp_path):
     dog.cfg_watchdog_do_expir_states.assert_called_once_with(
         [watchdog.DOExpirationState("Dev1/port0/line0", constants.Level.LOW)]
     )
-    assert dog.reset_timer.call_count == inputs.read.call_count - 2
+    assert dog.reset_timer.call_count == inputs.read.call_count - 4  # before it is armed
     assert all(task.close.call_count == 1 for task in (*lab.card.tasks, dog))
 
 

@@ -127,8 +127,8 @@ def learn(
     peak = arrival.last_peak
     if peak.channel == law.channel:
         kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
-        # Half of a shortfall, as the next peak will go further too; but twice an overshoot.
-        kind.needed = max(peak.led + min(2 * short, short / 2), peak.least)
+        # Less than a shortfall, as the next peak will go further too; but twice an overshoot.
+        kind.needed = max(peak.led + min(2 * short, 0.7 * short), peak.least)
         # No pace is worth an overload.
         heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0)
         if short > 0 and kind.aim > 0:

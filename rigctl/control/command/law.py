@@ -150,9 +150,9 @@ def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
 
 @kernel
 def begin(
-    law: Law, setup: Setup, path: Path, segment: Segment, reverses: bool, first: bool, last: bool
+    law: Law, setup: Setup, path: Path, segment: Segment, reverses: bool, index: int, last: bool
 ) -> None:
-    """Start the segment that `path` has begun, which may be the `first` or `last` of its step."""
+    """Start the segment that `path` has begun, at an `index` in its step, or as its `last`."""
     servo, clock, channel = law.servo, law.clock, law.channel
     briskness = travel(law) / (clock.rise**2 + 1e-12)
     law.start, law.first_aim = predicted(law), law.aim
@@ -166,7 +166,7 @@ def begin(
     if not path.still:
         law.repeated, law.crept = path.end == law.levels[1] and not last, 0.0
         law.levels[0], law.levels[1] = path.end, law.levels[0]
-        if first and segment.rate == 0:
+        if index == 0 and segment.rate == 0:
             ranges = max(abs(path.end - path.start) / setup.ranges[path.control], 1.0)
             lead_in = min(_LEAD_IN * setup.lag * ranges, _LONGEST_LEAD_IN)
         elif last and segment.rate == 0:
@@ -180,7 +180,8 @@ def begin(
     # A wave that is fast for its servo cannot be hurried without a change of its peaks.
     lag = servo.trailing + servo.valve_lag
     turn = math.pi * lag / max(clock.programmed, shortest)
-    if law.repeated and turn > _FAST:  # Equal, fast cycles keep their frequency.
+    # Equal, fast cycles keep their frequency, and no wave is hurried for its lead-in.
+    if (law.repeated and turn > _FAST) or (index == 1 and not segment.timed):
         clock.debt = min(clock.debt, 2 * setup.period)
     needed = max(turn * turn / 4, law.kinds.rows[law.kind].needed / (travel(law) + 1e-12))
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)

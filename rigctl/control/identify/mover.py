@@ -16,6 +16,15 @@ _FEEDING = 0.1  # s
 _RUNAWAY = 4  # times the probe's size
 
 
+async def open_at_rest(rig: Rig) -> Floats:
+    """Where the machine stands. That becomes the first command, so it must not be a spike."""
+    samples = [(await rig.open()).copy()]
+    if read := getattr(rig, "read", None):
+        samples += [(await read()).copy() for _ in range(2)]
+    standing: Floats = np.median(samples, axis=0)
+    return standing
+
+
 class Mover:
     """Levels are in the rig's units. `mpa` turns a strain and a load into MPa."""
 

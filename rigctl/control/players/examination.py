@@ -75,7 +75,8 @@ async def _pull(player: Player, rig: Rig, scene: Scene, lag: int) -> None:
         for part in np.array_split(levels, math.ceil(levels.size / lag)):
             rows = np.concatenate([scene.pulled, await _send(player, rig, part)])
             scene.pulled = rows if cycle else rows[-min(lag, 8) :]
-            if scene.answers or not scene.unloaded or scene.opened(STROKE) > 1:
+            pressed = not scene.unloaded and scene.latest[STRESS] < 0
+            if scene.answers or pressed or scene.opened(STROKE) > 1:
                 return
         if cycle and (causes.by_the_pull(scene) or not scene.follows):
             return

@@ -73,7 +73,7 @@ def _begin(core: Core, output: Output, segment: Segment) -> int:
         -1 if core.place.detour else core.place.position,
     )
     laws.begin(
-        law, core.setup, core.path, segment, reverses, position == 0, position + 1 == core.place.end
+        law, core.setup, core.path, segment, reverses, position, position + 1 == core.place.end
     )
     arrivals.begin(core.arrival, reverses)
     return signal

@@ -19,7 +19,7 @@ _SURPRISE = 10  # times the noise: four standard deviations of a second differen
 _BURST = 2.5  # times that; the loop is blind during a burst, which a jerk must not pass for
 _MOST_WITHHELD = 4
 _LONGEST_BURST = 0.03  # s
-_DOUBT = 3  # times its noise: a difference that is half believed
+_DOUBT = 5  # times its noise: a difference that is half believed
 
 
 class Signals(Struct):

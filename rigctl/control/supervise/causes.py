@@ -169,7 +169,7 @@ def by_the_pull(scene: Scene) -> Verdict | None:
 def _sprang_back(scene: Scene) -> bool:
     """At a fracture the frame's stretch goes into the strain, until the servo takes it back."""
     time, strain, stress, _ = np.concatenate([scene.before[-64:], scene.after[:64]]).T
-    lately = np.flatnonzero((time > scene.after[0, TIME] - 4 * scene.setup.lag) & (stress > 0))
+    lately = np.flatnonzero((time > scene.before[-1, TIME] - 4 * scene.setup.lag) & (stress > 0))
     if not lately.size or not 2 <= (last := lately[stress[lately].argmax()]) < time.size - 2:
         return False
     rate = np.diff(strain[last - 2 : last + 1]) / np.diff(time[last - 2 : last + 1]).clip(1e-6)

@@ -20,7 +20,7 @@ _MOST_PLAY = 1.0  # mm in the grips
 _SOFTEST = 0.03  # of the modulus: the slope of a sound specimen at zero load
 _STIFFEST = 3.0  # times the modulus
 _LOOSEST = 15.0  # times the elastic stroke, with a crack outside the gauge length
-_PATIENCE = 30  # lags, in which a servo crosses play or a yield plateau
+_PATIENCE = 32  # lags, in which a servo crosses play or a yield plateau
 
 
 class Supervisor(Struct):
@@ -91,8 +91,8 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         s.owed += min(moved, 0.0)
         s.owed = max(stress, stress + (s.owed - stress) / (1 + setup.period / (2 * setup.lag)))
         s.carried = s.owed
-    # Halves that touch are no answer to a doubt.
-    answers = change > noise if s.doubts and channel != STRESS else abs(change) > noise
+    # Only a tension answers a doubt: halves may touch, and a compression may bleed away.
+    answers = (min(change, stress) if s.doubts and channel != STRESS else abs(change)) > noise
     if answers or not s.unloaded or (s.rested > 0 and not s.doubts):
         for column in range(4):
             level[column] = reading[column]
@@ -107,7 +107,7 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     s.missing = missing
     if channel == STRESS:
         missing = (s.owed - stress) / notable * (change <= noise)
-    elif abs(change) <= noise or (s.doubts and change < 0):
+    elif not answers:
         missing = max(missing, behind * setup.stiffness[channel] / notable)
     free = noise / _SOFTEST / setup.stiffness[STRAIN] + 10 * setup.noise[STRAIN]
     strained = abs(reading[STRAIN] - level[STRAIN]) / free if setup.extensometer else 0.0
