@@ -190,9 +190,10 @@ def test_a_dwell_at_a_stress_on_a_flat_curve_does_not_run_away(monkeypatch, tmp_
     assert lab.truth[2].max() == pytest.approx(400, abs=2)
 
 
-def test_lost_pressure_during_a_dwell_trips(monkeypatch, tmp_path):
-    program = make_program(tmp_path, *dwell("strain", 0.003))
-    lab = Lab(monkeypatch, "labjack", program, faults=[(4, Fault.PRESSURE)])
+@pytest.mark.parametrize("seconds", [0, 3])
+def test_lost_pressure_before_or_during_a_dwell_trips(monkeypatch, tmp_path, seconds):
+    lab = Lab(monkeypatch, "labjack", make_program(tmp_path, *dwell("strain", 0.003)))
+    lab.into_the_test(seconds, lambda: lab.bench.inject(Fault.PRESSURE))
     lab.document["limits"]["strain_following_error"] = "0.2 %"
     assert "following error" in lab.run(tmp_path).summary.cause
 

@@ -205,7 +205,7 @@ def _without_load(scene: Scene) -> Verdict:
         return Verdict.UNDECIDED if verdict == Verdict.LOAD_SIGNAL and broke else verdict
     if scene.cracked or (scene.follows and broke):
         return Verdict.SEPARATION
-    if scene.follows or not scene.stroke_tells:
+    if (scene.follows or not scene.stroke_tells) and scene.tension > scene.setup.load_noise:
         return Verdict.UNDECIDED
     return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.FOLLOWING)
 
