@@ -13,11 +13,13 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 3 --dist worksteal -q
 
+# The second mypy looks for what Windows lacks in the standard library, so it reads no other.
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 \
+		--config-file= --no-site-packages --ignore-missing-imports rigctl sim/rigsim
 	$(BIN)/lint-imports
 
 bench: .venv/installed-bench

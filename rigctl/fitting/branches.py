@@ -1,6 +1,7 @@
 """A sampled record as branches from tip to tip, which can drive the model."""
 
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from rigctl.arrays import Floats
 from rigctl.material.specimens import Flags
 
-Turns = NDArray[np.intp]
+Turns: TypeAlias = NDArray[np.intp]
 Branches = tuple[Floats, Floats, Turns]
 """Strains, stresses, and the indices at which the strain turns."""
 

@@ -110,7 +110,7 @@ class AnalogRig:
         latest = pacing.now() - (len(volts) - 1) * self._settings.period
         self._mind_the_watchdog(latest, "the link was down")
         self._heard = latest - self._settings.period
-        if np.abs(rows[:, STRAIN:]).max(initial=0) < SATURATED:
+        if all(-SATURATED < each < SATURATED for row in rows.tolist() for each in row[STRAIN:]):
             self._open_under = math.inf
             samples: Floats = (rows - self._zeros) * self._gains
             return samples

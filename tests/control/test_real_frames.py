@@ -165,13 +165,14 @@ def test_a_hard_draw_has_no_miss(seed):
 
 
 @pytest.mark.skipif(not ROUGH_FRAME.is_dir(), reason="../shared/rough-frame is not here")
-@pytest.mark.parametrize(
-    "cases", ["cases.toml", "more-cases.toml", "no-extensometer.toml", "records/*"]
-)
-def test_every_case_passes_on_an_independent_frame(cases, monkeypatch, capsys):
-    script = "try_cases" if cases.endswith(".toml") else "replay"
+def test_every_case_passes_on_an_independent_frame(monkeypatch, capsys):
+    """In one test, since each worker would have to compile that frame again."""
     monkeypatch.setattr(pacing, "Worker", AtOnce)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(sys, "argv", [script, *map(str, sorted(ROUGH_FRAME.glob(cases)))])
     monkeypatch.syspath_prepend(ROUGH_FRAME)
-    assert importlib.import_module(script).main() == 0, capsys.readouterr().out
+    failed = []
+    for cases in ("cases.toml", "more-cases.toml", "no-extensometer.toml", "records/*"):
+        script = "try_cases" if cases.endswith(".toml") else "replay"
+        monkeypatch.setattr(sys, "argv", [script, *map(str, sorted(ROUGH_FRAME.glob(cases)))])
+        failed += [cases] * importlib.import_module(script).main()
+    assert not failed, capsys.readouterr().out

@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from rigctl.arrays import Floats
 from rigctl.fatigue.turning import turning_indices
 
-Indices = NDArray[np.intp]
+Indices: TypeAlias = NDArray[np.intp]
 
 _LEAST_GATE, _MOST_GATE = 0.01, 0.25  # of the span
 _RIPPLE, _SLOW_SERRATION, _SERRATION = 0.05, 0.15, 0.3  # the largest of each, likewise

@@ -4,7 +4,7 @@ import time
 from typing import Literal
 
 import aiomqtt
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from rigctl.views.remote.board import Board
 from rigctl.views.remote.connection import stay_connected
@@ -14,7 +14,11 @@ STALE_AFTER = 5.0  # s
 _LARGEST = 2**20  # bytes
 
 
-class _Stamped(BaseModel, extra="allow"):
+class _Lenient(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+
+class _Stamped(_Lenient):
     """What the views rely on in a document. Anybody on the broker could have sent it."""
 
     version: Literal[1]
@@ -47,7 +51,7 @@ class _Progress(_Stamped):
     shortfalls: list[str] = []
 
 
-class _Method(BaseModel, extra="allow"):
+class _Method(_Lenient):
     method: str
     damage: float
     updated_blocks: float | None

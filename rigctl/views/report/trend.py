@@ -1,6 +1,7 @@
 """The cycles of one step, thinned for plotting to some hundred groups as they stream by."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ _DWELL_COLUMNS = ("relaxation_MPa", "creep_strain", "dwell_s")
 _SUMS = np.dtype([(name, "f8") for name in ("low", "high", "total", "squares", "count")])
 _FEWEST_PATTERNS = 4
 
-_Edges = NDArray[np.int64]
+_Edges: TypeAlias = NDArray[np.int64]
 
 
 @inline
