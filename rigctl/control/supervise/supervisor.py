@@ -34,7 +34,7 @@ class Supervisor(Struct):
     missing: float  # the surprise of a tension that has gone
     disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
-    due: float  # where the controlled channel should be
+    sent: float  # where the controlled channel has been sent
     place: float  # and has surely come to
     owed: float  # the stress that a sound specimen would carry there
     carried: float  # that, when it last had a load
@@ -57,7 +57,7 @@ def forget(supervisor: Supervisor, reading: Floats, channel: int) -> None:
     supervisor.time, supervisor.doubts, supervisor.stopped = reading[TIME], 0, False
     supervisor.owed, supervisor.stroke, supervisor.rested = reading[STRESS], reading[STROKE], 0.0
     supervisor.reach = 1e9
-    supervisor.due = supervisor.place = supervisor.low = supervisor.high = reading[channel]
+    supervisor.sent = supervisor.place = supervisor.low = supervisor.high = reading[channel]
     for column in range(4):
         supervisor.level[column] = supervisor.before[column] = reading[column]
         supervisor.peak[column] = reading[column]
@@ -77,9 +77,9 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     """No load where there should be tension, or movement without any."""
     stress, noise, level = reading[STRESS], setup.load_noise, s.level
     behind = max(place - reading[channel], 0.0)
-    # The machine may be late on its way down, or a little early.
-    soonest = place - abs(place - s.due) * max(setup.lag / setup.period, 1.0)
-    place, s.due = min(max(reading[channel], soonest), max(place, s.place)), place
+    # The machine may be late on its way down, or already where it has been sent.
+    soonest = min(place, s.sent) if setup.streamed else place
+    place = min(max(reading[channel], soonest), max(place, s.place))
     moved, s.place = (place - s.place) * setup.stiffness[channel], place
     s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
     change = stress - level[STRESS]
@@ -179,7 +179,7 @@ def _astray(s: Supervisor, setup: Setup, value: float, channel: int) -> float:
 @inline
 def allow(s: Supervisor, place: float) -> None:
     """The machine has been sent so far, and may be there sooner than expected."""
-    s.low, s.high = min(s.low, place), max(s.high, place)
+    s.sent, s.low, s.high = place, min(s.low, place), max(s.high, place)
 
 
 @kernel
