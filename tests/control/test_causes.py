@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import rigctl
-from helpers.bench import after, make_program, meddled, sine_step
+from helpers.bench import after, make_program, meddled, simulator, sine_step
 from helpers.wiring import Lab
+from rigctl.control import core as cores
+from rigctl.control.players.player import Player
 from rigctl.control.setup import Setup
 from rigctl.control.supervise.causes import Scene, can_be_pulled, is_urgent, name
 from rigctl.control.supervise.verdicts import Verdict
@@ -135,3 +137,16 @@ def test_no_reading_from_after_a_suspend_is_believed(monkeypatch, tmp_path, kind
     lab.into_the_test(2.5, suspend)
     summary = lab.run(tmp_path).summary
     assert (summary.outcome, summary.cause) == ("tripped", "the computer was suspended for 60.0 s")
+
+
+@pytest.mark.parametrize(("sent", "doubted"), [(0.0, False), (0.001, True)])
+def test_no_load_is_no_doubt_where_the_machine_has_been_sent_sooner_than_expected(
+    tmp_path, sent, doubted
+):
+    player = Player(make_program(tmp_path, sine_step()), simulator().capabilities())
+    core, loaded = player.core, np.array([0, 0.001, 206, 0])
+    cores.stand(core, loaded, STRAIN, 0.001)
+    cores.take_reading(core, player.output, loaded + np.array([0.001, 0, 0, 0]), 0.0, 0.001, 0.001)
+    core.supervisor.sent = sent
+    cores.take_reading(core, player.output, np.array([0.002, 0, 0, 0]), 0.0, 0.001, 0.001)
+    assert bool(core.supervisor.doubts) == doubted
