@@ -186,7 +186,7 @@ class Controller:
             trigger = Trigger.STOP if signal == Verdict.UNCONTROLLED else Trigger.ABORT
             cause += self._player.particulars(Verdict(signal))
             if outcome == Outcome.TRIPPED and QUESTION not in cause and is_cracked(self._player):
-                cause += f". A crack may be the cause, as the stiffness had fallen: {QUESTION}"
+                cause += f". The stiffness had already fallen, so {QUESTION}"
             self._end(trigger, outcome, cause)
         else:
             cause = failure.describe(failure.Crack(signal), program)
