@@ -164,6 +164,11 @@ def test_a_hard_draw_has_no_miss(seed):
     assert verdict(seed).misses == {}
 
 
+@pytest.mark.parametrize("seed", [41173, 45760, 46822, 49312])
+def test_a_fault_is_no_failure_though_the_signals_hint_at_a_crack(seed):
+    assert verdict(seed).ending == "tripped"
+
+
 @pytest.mark.skipif(not ROUGH_FRAME.is_dir(), reason="../shared/rough-frame is not here")
 def test_every_case_passes_on_an_independent_frame(monkeypatch, capsys):
     """In one test, since each worker would have to compile that frame again."""

@@ -192,7 +192,8 @@ def _had_weakened(scene: Scene) -> bool:
 
 def _without_load(scene: Scene) -> Verdict:
     by_strain = scene.opened(STRAIN) if scene.channel != STRAIN else 0.0
-    if max(scene.opened(STROKE), by_strain) > (0 if scene.limit else 1):
+    opened = max(scene.opened(STROKE), by_strain)
+    if opened > (0 if scene.limit else 1):
         strained = (scene.latest[STRAIN] - scene.before[-1, STRAIN]) * scene.setup.gauge_length
         outside = strained < 0.1 * abs(scene.latest[STROKE] - scene.before[-1, STROKE])
         return Verdict.SEPARATION_OUTSIDE if outside and scene.stroke_tells else Verdict.SEPARATION
@@ -203,7 +204,9 @@ def _without_load(scene: Scene) -> Verdict:
     verdict = by_the_pull(scene)
     if verdict and not (verdict == Verdict.LOAD_SIGNAL and scene.cracked):
         return Verdict.UNDECIDED if verdict == Verdict.LOAD_SIGNAL and broke else verdict
-    if scene.cracked or (scene.follows and broke):
+    # A noisy stiffness may pass for a crack, so the machine must have moved as with a fracture.
+    moved = scene.follows or opened > 0 or not scene.setup.streamed
+    if (scene.cracked and moved) or (scene.follows and broke):
         return Verdict.SEPARATION
     if (scene.follows or not scene.stroke_tells) and scene.tension > scene.setup.load_noise:
         return Verdict.UNDECIDED
@@ -215,13 +218,14 @@ def name(scene: Scene) -> Verdict:
     read = [STRESS, STROKE, STRAIN][: 2 + scene.setup.extensometer]
     if not np.isfinite(scene.after[:, read]).all():
         return Verdict.NO_READING
-    if scene.answers and not (scene.mismatch or scene.limit):
-        return Verdict.SOUND
+    if scene.answers:
+        return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.SOUND)
     if scene.unloaded or scene.pulled.size:
         return _without_load(scene)
     # In load control a section that tears opens further than ever, with less load than it bore.
     weak = scene.channel == STRESS and scene.latest[STRESS] < 0.7 * min(scene.owed, scene.tension)
     opens = scene.opened(STROKE if scene.stroke_tells else STRAIN) > 0 < scene.latest[STRESS]
-    if opens and (scene.cracked or (weak and scene.limit)) and scene.limit != Verdict.LOAD:
+    borne = scene.latest[STRESS] < 1.05 * scene.tension and scene.limit != Verdict.LOAD
+    if opens and borne and (scene.cracked or (weak and scene.limit)):
         return Verdict.TEARING
     return scene.limit or (Verdict.EXTENSOMETER if scene.mismatch else Verdict.FOLLOWING)
