@@ -35,6 +35,7 @@ class Supervisor(Struct):
     disagreed: bool  # whether the signals have, during this doubt
     unloaded: bool
     sent: float  # where the controlled channel has been sent
+    due: float  # where it should be
     place: float  # and has surely come to
     owed: float  # the stress that a sound specimen would carry there
     carried: float  # that, when it last had a load
@@ -56,7 +57,7 @@ def forget(supervisor: Supervisor, reading: Floats, channel: int) -> None:
     """Take a reading that says nothing about the way to it: the first, or one after a long gap."""
     supervisor.time, supervisor.doubts, supervisor.stopped = reading[TIME], 0, False
     supervisor.owed, supervisor.stroke, supervisor.rested = reading[STRESS], reading[STROKE], 0.0
-    supervisor.reach = 1e9
+    supervisor.reach, supervisor.due = 1e9, reading[channel]
     supervisor.sent = supervisor.place = supervisor.low = supervisor.high = reading[channel]
     for column in range(4):
         supervisor.level[column] = supervisor.before[column] = reading[column]
@@ -77,9 +78,10 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     """No load where there should be tension, or movement without any."""
     stress, noise, level = reading[STRESS], setup.load_noise, s.level
     behind = max(place - reading[channel], 0.0)
-    # The machine may be late on its way down, or already where it has been sent.
-    soonest = min(place, s.sent) if setup.streamed else place
-    place = min(max(reading[channel], soonest), max(place, s.place))
+    # The machine may be a lag from where it is due, or already where it has been sent.
+    lowest = place - abs(place - s.due) * max(setup.lag / setup.period, 1.0)
+    lowest = min(lowest, s.sent) if setup.streamed else lowest
+    place, s.due = min(max(reading[channel], lowest), max(place, s.place)), place
     moved, s.place = (place - s.place) * setup.stiffness[channel], place
     s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
     change = stress - level[STRESS]
