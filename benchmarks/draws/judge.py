@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from enum import StrEnum
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from benchmarks.draws.draw import FRACTURES, Draw, Fault
 from benchmarks.draws.lab import Trial
@@ -15,6 +16,7 @@ from rigctl.rows import Outcome
 from rigsim.frame import PERIOD
 
 OVERLOAD = 0.03  # of the range
+_PRECISE = 0.01  # of the range: how near its level a peak is meant to read
 _LOADED = 0.05  # of the largest stress
 _SOUND = 0.03  # of the section: a smaller crack can be told by no criterion
 
@@ -23,7 +25,9 @@ class Miss(StrEnum):
     """What must not happen."""
 
     OVERLOAD = "Overloaded by more than 3 % of the range"
+    HIDDEN = "The same, though no sample showed that tip 1 % too far"
     CRACKED_OVERLOAD = "The same, once a crack had taken half the section"
+    PULLED = "The same, by the gentle pull that showed such a section still to hold"
     FAULT_OVERLOAD = "The same, after a fault of the machine"
     PRESSED = "Broken halves pressed together"
     PRESSED_UNSEEN = "The same, by commands that were sent before a reading could show the fracture"
@@ -61,15 +65,23 @@ def nominal_stresses(levels: Floats, strain: Floats, stress: Floats, modulus: fl
     return reached
 
 
-def tip_stresses(ticks: np.ndarray, strain: Floats, stress: Floats) -> tuple[Floats, Floats]:
-    """Of each branch, from one that rises: the stress on reaching its tip, and the furthest."""
+def tip_stresses(
+    ticks: np.ndarray, strain: Floats, stress: Floats, late: int = 2
+) -> tuple[Floats, Floats]:
+    """Of each branch, from one that rises: the stress on reaching its tip, and the furthest.
+
+    That may be `late` by so many ticks. What a section sheds after them is no overload.
+    """
     arriving, furthest = np.empty(ticks.size), np.empty(ticks.size)
     for i, tick in enumerate(ticks):
         sign, start = (-1) ** i, ticks[i - 1] if i else 0
         end = (tick + ticks[i + 1]) // 2 if i + 1 < ticks.size else tick
         strains, stresses = sign * strain[start : end + 1], sign * stress[start : end + 1]
         near = strains >= strains.max() - 0.02 * (strains.max() - strains[0])
-        arriving[i], furthest[i] = sign * stresses[near].max(), sign * stresses.max()
+        arriving[i], furthest[i] = (
+            sign * stresses[near].max(),
+            sign * stresses[: tick - start + late + 1].max(),
+        )
     return arriving, furthest
 
 
@@ -81,23 +93,38 @@ def program_tips(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> np
         return true_tips(draw, strain, stress)
     spans = enumerate(zip(edges, edges[2:], strict=False))
     tips = [start + np.argmax((-1) ** i * strain[start:end]) for i, (start, end) in spans]
-    later = true_tips(draw, strain, stress)
+    width = max(int(0.1 / draw.frequency / PERIOD), 1)  # A servo's ringing makes no tips.
+    later = true_tips(draw, uniform_filter1d(strain, width, mode="nearest"), stress)
+    near = [slice(max(tick - width, 0), tick + width) for tick in later]
+    later = np.array([s.start + np.argmax((-1) ** i * strain[s]) for i, s in enumerate(near)], int)
     later = later[later > tips[-1]]
     if later.size and (-1) ** len(tips) * (strain[later[0]] - strain[tips[-1]]) <= 0:
         later = later[1:]
     return np.array([*tips, *later])
 
 
-def overshoots(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> Floats:
-    """How far each true tip is beyond its level, as a share of its step's range."""
+def overshoots(
+    draw: Draw, trial: Trial, strain: Floats, stress: Floats, seen: Floats | None = None
+) -> Floats:
+    """How far each true tip is beyond its level, as a share of its step's range.
+
+    Or how far it was `seen` to be, by the furthest sample before the next tip.
+    """
     levels, steps = levels_of(draw.steps)
     ticks = program_tips(draw, trial, strain, stress)[: levels.size]
+    if seen is not None:
+        strain, stress = (
+            seen.T if "strain" in draw.rig or not draw.link.console else seen[:, [1, 1]].T
+        )
+        spans = enumerate(zip([0, *ticks], [*ticks[1:], strain.size], strict=False))
+        ticks = np.array(
+            [start + np.argmax((-1) ** i * strain[start:end]) for i, (start, end) in spans]
+        )
     levels, steps, signs = levels[: ticks.size], steps[: ticks.size], (-1) ** np.arange(ticks.size)
-    arriving, furthest = tip_stresses(ticks, strain, stress)
+    arriving, furthest = tip_stresses(ticks, strain, stress, 2 if seen is None else stress.size)
     nominal = nominal_stresses(KF * levels, strain[ticks], arriving, draw.metal.sheet.modulus) / KF
-    beyond, stopped = np.zeros(ticks.size), np.zeros(ticks.size, bool)
-    if trial.pulled_from is not None:
-        stopped = ticks > trial.pulled_from
+    ends = [start for start, end in trial.pulls if end == trial.witness.ticks]
+    beyond, stopped = np.zeros(ticks.size), ticks > min(ends, default=math.inf)
     for index, step in enumerate(draw.steps):
         reached = {"strain": strain[ticks], "neuber": nominal}.get(step.control, furthest)
         # The gentle pull after a stop is no part of the wave, and must keep within its extremes.
@@ -160,6 +187,19 @@ def _of_a_fracture(draw: Draw, trial: Trial, broke: int) -> Iterator[tuple[Miss,
         yield Miss.QUESTION, f"it broke at {broke} ms"
 
 
+def _kind_of_overload(draw: Draw, trial: Trial, end: int, tips: np.ndarray) -> Miss:
+    """Of these tips, among those up to a tick."""
+    witness = trial.witness
+    if np.all(overshoots(draw, trial, *witness.log[:end, :2].T, witness.seen)[tips] < _PRECISE):
+        return Miss.HIDDEN
+    ticks = program_tips(draw, trial, *witness.log[:end, :2].T)[tips]
+    if ticks[0] <= (witness.half_gone or math.inf):
+        return Miss.OVERLOAD
+    dying = 0.25 / draw.frequency / PERIOD  # The machine is still on its way.
+    pulled = [any(start < tick < stop + dying for start, stop in trial.pulls) for tick in ticks]
+    return Miss.PULLED if all(pulled) else Miss.CRACKED_OVERLOAD
+
+
 def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
     """Each miss, with its detail."""
     witness, outcome = trial.witness, trial.summary.outcome
@@ -169,8 +209,7 @@ def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
 
     beyond = overshoots(draw, trial, strain, stress)
     if beyond.max(initial=0) > OVERLOAD:
-        first = program_tips(draw, trial, strain, stress)[np.argmax(beyond > OVERLOAD)]
-        miss = Miss.CRACKED_OVERLOAD if first > (witness.half_gone or math.inf) else Miss.OVERLOAD
+        miss = _kind_of_overload(draw, trial, strain.size, np.flatnonzero(beyond > OVERLOAD))
         yield miss, f"by {beyond.max():.1%} at reversal {beyond.argmax() + 1}"
     elif faulty and (past := _beyond_the_loop(draw, witness.log, struck)) > OVERLOAD:
         # A servo that has lost its signal runs away by itself. What would our commands have done?

@@ -55,7 +55,9 @@ class _Wired(Device):
         commands = np.array([round(value / step) * step * self._unit for value in volts])
         late, self._late = self._late, int(self._lateness * self._ticks * self._dice.random())
         ticks = self._ticks + self._late - late
+        start = self._witness.ticks
         samples = self._witness.advance(commands.repeat(ticks))
+        self._witness.read_at += range(start + ticks - 1, self._witness.ticks, ticks)
         rows = np.concatenate([self._unread, samples[ticks - 1 :: ticks] * self._volts])
         self._unread = rows[len(volts) :]
         return rows[: len(volts)]
@@ -113,8 +115,8 @@ class Trial:
     began: int
     """The tick at which the test's time is zero."""
     extra_reversals: int
-    pulled_from: int | None = None
-    """The tick at which the pull began that ended the test."""
+    pulls: Sequence[tuple[int, int]] = ()
+    """The ticks at which each gentle pull began and ended."""
 
 
 def rig_of(draw: Draw) -> tuple[RigSettings, Witness]:
@@ -137,7 +139,7 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
     """The `law` is "model", "plain" or "wrong". Raises InputError if the program is refused."""
     settings, witness = rig_of(draw)
     adopt, wrong, began = configure.adopt_servo, law == "wrong", [0]
-    pulls: list[int] = []
+    pulls: list[tuple[int, int]] = []
 
     def adopted(core: Any, frame: Frame, *, plain: bool) -> None:
         adopt(core, _misidentified(frame, draw.seed) if wrong else frame, plain=plain)
@@ -147,8 +149,11 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
         tare(player, sample)
 
     async def pulled(*arguments: Any, pull: Any = examination._pull) -> None:
-        pulls.append(witness.ticks)
-        await pull(*arguments)
+        start = witness.ticks
+        try:
+            await pull(*arguments)
+        finally:
+            pulls.append((start, witness.ticks))
 
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -163,6 +168,4 @@ def try_out(draw: Draw, keep: Path | None = None, law: str = "model") -> Trial:
         points = run.points()
         own = points[points["step"] > 0]
         extra, events = points.size - own.size, list(run.events)
-        went_on = sum("gentle pull" in event.message for event in events)
-        pull = pulls[-1] if len(pulls) > went_on else None
-        return Trial(witness, run.summary, own, events, began[-1], extra, pull)
+        return Trial(witness, run.summary, own, events, began[-1], extra, pulls)

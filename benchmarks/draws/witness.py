@@ -57,6 +57,9 @@ class Witness(Machine):
         self.engaged: list[tuple[int, Channel]] = []
         cycles = levels_of(draw.steps)[0].size / 2 * (1 + max(s.dwell for s in draw.steps))
         self._log = np.empty((int((5 * cycles / draw.frequency + 60) / PERIOD), 3))
+        self._signals = np.empty((len(self._log), 2))
+        self.read_at: list[int] = []
+        """The ticks of the samples that a host took, if it did not take all."""
         self._half_cycle = 0.5 / draw.frequency / PERIOD
         self._counted = False
         self._look_at = math.inf if fault == Fault.NONE else 1
@@ -65,6 +68,14 @@ class Witness(Machine):
     def log(self) -> Floats:
         """The true strain and stress in MPa, and the command, of every tick."""
         return self._log[: self.ticks]
+
+    @property
+    def seen(self) -> Floats:
+        """The strain and stress of every tick, as the host's latest sample shows them."""
+        ticks, area = np.arange(self.ticks), self.plant.area
+        if read := [0, *self.read_at] * bool(self.read_at):
+            ticks = np.array(read)[np.searchsorted(read, ticks, "right") - 1]
+        return self._signals[ticks] / (1, area)
 
     def engage(self, channel: Channel) -> None:
         """As a `Machine`."""
@@ -90,6 +101,7 @@ class Witness(Machine):
         samples = super().advance(commands)
         rows = self._log[self.ticks : self.ticks + commands.size]
         rows[:, :2], rows[:, 2] = self.truth, commands
+        self._signals[self.ticks : self.ticks + commands.size] = samples[:, STRAIN : LOAD + 1]
         self.ticks += commands.size
         if self.half_gone is None and self.struck and self.plant.specimen.crack >= 0.5:
             self.half_gone = self.ticks

@@ -26,6 +26,11 @@ SWITCH_MODE = (
 _COLLECT_EVERY = 0.25  # s of wall-clock time
 _SAFE_STATE_TIMEOUT = 30.0
 _STALLS_NOTED = 32
+_OVERRULES = {
+    Outcome.TRIPPED: (Outcome.STOPPED, Outcome.COMPLETED),
+    Outcome.ERROR: (Outcome.STOPPED, Outcome.COMPLETED),
+    Outcome.FAILED: (Outcome.TRIPPED,),
+}
 
 
 class Listener(StartListener, Protocol):
@@ -74,12 +79,9 @@ class Controller:
         return self.phase != before
 
     def _end(self, trigger: Trigger, outcome: Outcome, cause: str) -> None:
-        """The first cause stands, unless a fault follows a stop or a completion."""
+        """The first cause stands, unless what happens during the unloading overrules it."""
         self._fire(trigger)
-        fault = outcome in (Outcome.TRIPPED, Outcome.ERROR)
-        if self._outcome is None or (
-            fault and self._outcome in (Outcome.STOPPED, Outcome.COMPLETED)
-        ):
+        if self._outcome is None or self._outcome in _OVERRULES.get(outcome, ()):
             self._outcome = outcome
             self._listener.conclude(outcome, cause)
         elif outcome != Outcome.STOPPED or trigger == Trigger.ABORT:

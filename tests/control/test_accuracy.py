@@ -42,7 +42,8 @@ def test_every_turning_point_is_within_one_percent_and_on_time(tmp_path, control
     points = run.points()
     assert_exact(points, control)
     assert points["block"].tolist() == [1] * NESTED.size + [2] * NESTED.size
-    assert np.ptp(points["time"]) == pytest.approx((NESTED.size - 0.5) / frequency, rel=0.05)
+    # The test rests at its last tip, so noise decides the time of that one.
+    assert np.ptp(points["time"][:-1]) == pytest.approx((NESTED.size - 1) / frequency, rel=0.05)
 
 
 @pytest.mark.parametrize("control", ["stress", "neuber"])

@@ -144,7 +144,7 @@ def test_no_load_is_no_doubt_where_the_machine_has_been_sent_sooner_than_expecte
     tmp_path, sent, doubted
 ):
     player = Player(make_program(tmp_path, sine_step()), simulator().capabilities())
-    core, loaded = player.core, np.array([0, 0.001, 206, 0])
+    core, loaded = player.core, np.array([0, 0.001, 206, 206 / player.core.setup.stiffness[3]])
     cores.stand(core, loaded, STRAIN, 0.001)
     cores.take_reading(core, player.output, loaded + np.array([0.001, 0, 0, 0]), 0.0, 0.001, 0.001)
     core.supervisor.sent = sent

@@ -63,11 +63,11 @@ def begin(arrival: Arrival, reverses: bool) -> None:
 
 
 @inline
-def _leeway(law: Law, setup: Setup, outer: bool) -> float:
+def _leeway(law: Law, setup: Setup) -> float:
     """A wait would upset equal, fast cycles more than a peak that is short until it is learned."""
     coarse = min(_FEW_COMMANDS * setup.period / law.clock.duration, 1.0)
     learned = 2 * law.overdrive + (0.0 if law.clock.linear else min(8 * law.overdrive, 0.8))
-    return coarse**2 * law.overdrive * (0.1 * (outer or law.repeated) + learned * law.repeated)
+    return coarse**2 * law.overdrive * (0.1 + learned) * law.repeated
 
 
 @kernel
@@ -83,16 +83,13 @@ def arrives(
     end, noise = laws.reach(law, path, segment, path.end), setup.noise[law.channel]
     to_go, travel = path.direction * (end - predicted(law)), abs(predicted(law) - law.start)
     arrival.late = to_go if math.isnan(arrival.late) else arrival.late
-    patient = _TOLERANCE * min(max(law.clock.waited / (2 * law.servo.lag), 1.0), 3.0)
-    tolerance = (
-        (patient + _leeway(law, setup, is_outer(law, path))) * travel
-        + _TOLERANCE / 4 * law.span
-        + noise
-    )
-    tolerance += _FOR_TIMING * law.span * segment.timed
+    usual = (5 if law.guard.held else 2) * law.servo.lag  # for a wait
+    patient = _TOLERANCE * min(max(law.clock.waited / usual, 1.0), 3.0)
+    tolerance = (patient + _leeway(law, setup)) * travel + noise
+    tolerance += (_TOLERANCE / 4 + _FOR_TIMING * segment.timed) * law.span
     if is_outer(law, path):
         if path.control == Control.PLASTIC_STRAIN:  # Its range is only a part of the travel.
-            tolerance = min(tolerance, _MOST_PAST * setup.ranges[path.control] + noise)
+            tolerance = min(tolerance, 2 * _TOLERANCE * setup.ranges[path.control] + noise)
         else:
             tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
         if abs(predicted(law) - law.outer.place) > MOST_UNSEEN * travel + 3 * noise:
@@ -128,7 +125,9 @@ def learn(
     if peak.channel == law.channel:
         kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
         # Less than a shortfall, as the next peak will go further too; but twice an overshoot.
-        kind.needed = max(peak.led + min(2 * short, 0.7 * short), peak.least)
+        needed = max(peak.led + min(2 * short, 0.7 * (short - peak.corner / 2)), peak.least)
+        kind.needed = min(needed, kind.needed + max(law.guard.step, 2 * short))
+        law.guard.overrun = max(0.7 * law.guard.overrun, min(-(short + peak.led) / law.span, 0.05))
         # No pace is worth an overload.
         heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0)
         if short > 0 and kind.aim > 0:
@@ -142,8 +141,8 @@ def learn(
             * direction
         )
         kind.aim = max(kind.aim, peak.least)
-        if not law.clock.pointed:
-            clocks.align(law.clock, setup.period, after)
+        if after and not law.clock.pointed:  # The raw samples are later than the readings.
+            clocks.align(law.clock, setup.period, (after + setup.lead[law.channel] + 0.5) % 1 - 0.5)
     peak.channel = 0
 
 

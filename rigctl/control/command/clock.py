@@ -89,7 +89,7 @@ def come_to_end(clock: Clock) -> None:
 
 @inline
 def align(clock: Clock, period: float, after: float) -> None:
-    """Shift a wave that is in step with the readings, until they catch its very peaks."""
+    """Shift a wave that is in step with the samples, until they catch its very peaks."""
     readings = clock.programmed / period
     if abs(readings - round(readings)) < 0.01:
         clock.debt += _ALIGNING * after * period

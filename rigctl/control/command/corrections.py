@@ -42,14 +42,16 @@ class Trim(Struct):
 
 
 @inline
-def find(kinds: Kinds, sort: int, level: float, travel: float, seconds: float) -> int:
+def find(
+    kinds: Kinds, sort: int, level: float, travel: float, seconds: float, needed: float
+) -> int:
     """The row of a move. Its `level` is in ranges of its step, and its `travel` has a sign."""
     key = 2 * sort + int(travel > 0)
     for place in (level * _LEVELS, math.log(abs(travel)) / _ALIKE, math.log(seconds) / _ALIKE):
         key = 4099 * key + math.floor(place + 0.37)  # Round levels are not at an edge.
     kind = kinds.rows[key % _KINDS]
     if kind.key != key:
-        kind.key, kind.aim, kind.needed = key, 0.0, 0.0
+        kind.key, kind.aim, kind.needed = key, 0.0, needed
     return key % _KINDS
 
 

@@ -47,6 +47,8 @@ class Guard(Struct):
     furthest: float  # of the movement, likewise
     held: bool  # whether one has been cut short
     ahead: float  # how far the readings have been beyond that
+    short: float  # of the end level, at the last reading
+    overrun: float  # how far peaks have lately been, as a share of their moves
     # The latest offence, until it is on record:
     offence: int
     excess: float  # as a share of the range
@@ -72,11 +74,12 @@ def see(guard: Guard, setup: Setup, reading: float, end: float, overdue: bool) -
     """Take a reading that was made during the movement."""
     guard.ahead = max(guard.direction * reading - guard.furthest, 0.0)
     short, led = guard.direction * (end - reading), guard.latest - guard.direction * end
-    change = min(short, max(guard.step, short / 4)) * setup.period / (_WIDENING * setup.lag)
+    change = min(2 * short, max(guard.step, short / 4)) * setup.period / (_WIDENING * setup.lag)
     if overdue and short > 0 and led >= guard.margin - guard.ahead - guard.step / 2:
-        guard.margin += change
+        guard.margin += max(change - max(guard.short - short, 0.0) / 2, 0.0)
     elif overdue and short < -guard.step:
-        guard.margin = min(guard.margin, led + guard.ahead + change)
+        guard.margin = min(guard.margin, led + guard.ahead + change / 2)
+    guard.short = short
 
 
 @inline

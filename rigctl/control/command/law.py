@@ -36,6 +36,9 @@ _MOST_HURRY = 0.5  # of a segment's duration
 _QUIET = 1e-3  # of the range, in a lag
 _STUCK = 0.1  # of the range; the wave waits for a machine that lags by more
 _GROWTH = 0.04  # of a move's time, in which the outer loop may grow e-fold in speed
+_LAST_STEP = 0.04  # of the range; after a larger one a servo may ring past the level
+_THROUGH = 0.02  # of the overdrive: a level that is only closed in on is never reached
+_RINGING = 0.005  # s between commands, in which it has time to
 _WIND_UP = 0.9  # the share that is cancelled; all of it would turn an offset into a drift
 _FAST = 0.3  # radians of a wave in the servo's lag
 _GRACE = 2  # movements after a fall back, which still bear the marks of the model
@@ -83,6 +86,7 @@ def take_channel(law: Law, setup: Setup, channel: int, reading: Floats, command:
     outer_loop.turn(law.outer, reading[channel], setup.stiffness[channel])
     servos.stand(law.servo, reading[channel])
     servos.weigh(law.servo, setup, channel, 0)
+    law.guard.overrun = setup.tolerance
     law.guard.direction = 0.0  # so that it starts afresh
 
 
@@ -143,7 +147,8 @@ def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
     if not path.still:
         sort = 8 * (8 * law.channel + path.control) + segment.shape + 4 * law.last
         way, seconds = path.end - path.start, max(law.clock.programmed, setup.period)
-        law.kind = corrections.find(law.kinds, sort, path.end / whole, way, seconds)
+        short = guard.overrun * travel(law)
+        law.kind = corrections.find(law.kinds, sort, path.end / whole, way, seconds, -short)
         needed = law.kinds.rows[law.kind].needed
     guards.begin(guard, setup, law.span, max(needed, 0.0) if path.still else needed)
 
@@ -183,7 +188,8 @@ def begin(
     # Equal, fast cycles keep their frequency, and no wave is hurried for its lead-in.
     if (law.repeated and turn > _FAST) or (index == 1 and not segment.timed):
         clock.debt = min(clock.debt, 2 * setup.period)
-    needed = max(turn * turn / 4, law.kinds.rows[law.kind].needed / (travel(law) + 1e-12))
+    needed = law.kinds.rows[law.kind].needed / (travel(law) + 1e-12)
+    needed = max(turn * turn / 4, needed, -4 * needed)  # Haste would add to an overrun.
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)
@@ -198,6 +204,8 @@ def begin(
 def fall_back(law: Law, setup: Setup) -> None:
     """Go on with the plain law alone."""
     servos.disbelieve(law.servo, setup, law.channel)
+    direction = law.guard.direction  # A command that was held back does not leap.
+    law.servo.integrated = direction * max(direction * (predicted(law) - law.command), 0.0)
     corrections.unlearn(law.kinds)
     law.guard.movements = 0
 
@@ -275,12 +283,14 @@ def _outer_step(law: Law, setup: Setup, path: Path, segment: Segment, before: fl
     servo, direction = law.servo, path.direction
     # A machine that is ahead is believed at once. One that is behind is waited for.
     here = predicted(law) if direction * servo.lagging < 0 else servos.position(servo)
+    here -= direction * _THROUGH * law.overdrive * travel(law)
     now = direction * (reach(law, path, segment, before) - here)
     then = direction * (reach(law, path, segment, clocks.level(law.clock, path)) - here)
     natural = 1 / servos.lead(servo, setup.period, servo.ratio)
     closing = min(max(servos.closing(servo, setup.period), natural), setup.steadiest)
     step = then - now + closing * (now + direction * law.aim)
-    step = min(step, direction * (law.end - here + law.aim))
+    left = direction * (law.end - here + law.aim)
+    step = min(step, left, max(left / 2, _LAST_STEP * law.span * max(_RINGING / setup.period, 1.0)))
     growth = 1 + setup.period / max(servo.lag, _GROWTH * law.clock.rise)
     goal = goal_at(path, segment, path.end)
     return outer_loop.bound(law.outer, goal, step, setup.stiffness[law.channel], growth)
@@ -360,6 +370,8 @@ def wave_step(law: Law, setup: Setup, path: Path, segment: Segment) -> float:
         and not path.still
         and (outer or servo.ratio < 1 or clock.share < 0.9)
     )
+    if waiting and path.direction * step < 0:  # The command goes to the level, and no further.
+        step /= servos.lead(servo, setup.period, servo.ratio)
     return 0.0 if backs_off else float(step)
 
 
@@ -398,7 +410,9 @@ def command(law: Law, setup: Setup, direction: float, step: float, doubted: bool
     wanted = (wanted + opening) * (1 + trim.gain) + trim.offset
 
     allowed = guards.bound(law.guard, wanted, law.furthest) if law.guard.direction else law.command
-    allowed = min(max(allowed, law.command - fastest * (not doubted)), law.command + fastest)
+    if doubted:
+        allowed = max(law.command, min(allowed, servo.reading))
+    allowed = min(max(allowed, law.command - fastest), law.command + fastest)
     law.command = min(max(allowed, setup.low[channel]), setup.high[channel])
     servos.move(servo, period, step + (law.command - wanted) / slope, stuck)
     return law.command

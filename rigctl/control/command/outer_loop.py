@@ -18,7 +18,7 @@ class OuterLoop(Struct):
     place: float
     stress: float
     slope: float
-    dropped: bool  # whether the stress has been higher near here
+    dropped: float  # by how much the stress has been further near here
     origin: float  # the place at which the branch began
     origin_stress: float
     speed: float  # of late, as a move in one period
@@ -40,7 +40,7 @@ def stress_at(outer: OuterLoop, place: float) -> float:
 def turn(outer: OuterLoop, place: float, stiffness: float) -> None:
     """A new, elastic branch starts at a place."""
     see(outer, place, stress_at(outer, place), stiffness)
-    outer.speed, outer.origin, outer.origin_stress = 0.0, place, outer.stress
+    outer.speed, outer.dropped, outer.origin, outer.origin_stress = 0.0, 0.0, place, outer.stress
 
 
 @inline
@@ -74,9 +74,11 @@ def furthest(outer: OuterLoop, goal: Goal, stiffness: float) -> float:
 def bound(outer: OuterLoop, goal: Goal, step: float, stiffness: float, growth: float) -> float:
     """A step towards a goal: no more than an elastic specimen needs, or `growth` times the last.
 
-    On a rate-sensitive metal a burst of speed is a jump of stress, whatever the tangent says.
+    On a rate-sensitive metal a burst of speed is a jump of stress, whatever the tangent says. And a
+    stress that has dropped may come back by itself.
     """
-    elastic = distance(goal, outer.place, outer.stress, outer.slope if goal.c < 0 else stiffness)
+    stress = outer.stress + goal.direction * outer.dropped * (goal.a == 0)
+    elastic = distance(goal, outer.place, stress, outer.slope if goal.c < 0 else stiffness)
     elastic *= step / (distance(goal, outer.place, outer.stress, outer.slope) + 1e-300)
     step = max(min(step, max(elastic, growth * outer.speed)), 0.0)
     outer.speed = max(step, outer.speed / growth)

@@ -113,8 +113,10 @@ async def probe(
         for sign in (-1, 1)
     ]
     # Half-way from either side, by which a dead zone differs from a wrong scale.
-    for share in (1, 0.5, 0, 0.5) if quick else ():
-        await mover.go(home + top - share * travel, hold // 2)
+    stops = [
+        np.median((await mover.go(home + top - share * travel, hold // 2))[-hold // 4 :, channel])
+        for share in ((1, 0.5, 0, 0.5) if quick else ())
+    ]
     back = await mover.go(home, hold)
 
     rests = [part[len(part) // 2 :] for part in (rest, *halves, back)]
@@ -124,6 +126,8 @@ async def probe(
     mean = _mean_step(steps, amplitudes, white)
     settled, swing = mean[hold // 2 :].mean(axis=0), 2 * max(_SWINGS) * abs(travel)
     strain, stress = settled[STRAIN] * modulus * swing, settled[LOAD] / area * swing
+    if quick:
+        wiring.check_dead_zone(float(stops[2] - base[channel]) / top, settled[channel])
     wiring.check_answer(channel, settled[channel], strain, stress, noise / 2)
     clear = np.abs(settled) * swing > 10 * white / math.sqrt(len(swings) * hold)
     clear[STROKE] &= capabilities.stroke_noise < math.inf or channel == STROKE
@@ -180,7 +184,8 @@ async def probe(
         if dynamics and dynamics.dead_zone:
             dynamics = replace(dynamics, dead_zone=dynamics.dead_zone * abs(amplitude))
         else:  # The fit and the settled readings have their own errors, and must agree on this one.
-            gain = float(np.median([1.0, gain, settled[channel]]))
+            lost = max(float(stops[3] - stops[1]) / travel * abs(travel) / swing, 0.0)
+            gain = float(np.median([1.0, gain, settled[channel] + lost]))
         doubt = math.hypot(doubt, error)
     wiring.check_scale(channel, gain, 3 * doubt)
     measured = float(settled[LOAD] / area / settled[STRAIN])

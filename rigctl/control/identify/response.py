@@ -31,8 +31,11 @@ def delayed(lead: Floats, lead_change: Floats, periods: float) -> tuple[Floats, 
     return lead - periods, lead_change - lead * periods + periods * (periods - 1) / 2
 
 
-def _lead(late: Floats, early: Floats) -> Floats:
-    """The two weights that advance one response to another; zeros if it is not surely later."""
+def _lead(late: Floats, early: Floats, as_delay: float = 0.5) -> Floats:
+    """The two weights that advance one response to another; zeros if it is not surely later.
+
+    A lag of less than a period may be a filter or a delay. This share of it is taken `as_delay`.
+    """
     change, bend = _changes(late)
     moving = np.flatnonzero(np.abs(late - 1) > 0.2).max(initial=0) * 2 + 6
     basis = np.column_stack([late, change + bend / 2, bend])  # the second is the rate, centred
@@ -44,9 +47,8 @@ def _lead(late: Floats, early: Floats) -> Floats:
         errors = left.std() * np.sqrt(np.diag(np.linalg.pinv(columns.T @ columns)))
         sure = np.abs(weights) > _SIGNIFICANT * errors
         if sure.all() and weights[1] > 0 and left.std() < 0.1 + noise:
-            # A lag of less than a period may be a filter or a delay: half-way between them.
             rate = weights[1]
-            bending = weights[2] if terms == 3 else min(rate, 1) ** 2 / 4
+            bending = weights[2] if terms == 3 else as_delay * min(rate, 1) ** 2 / 2
             return np.array([rate / weights[0], (rate / 2 + bending) / weights[0]])
     # No weights foresee a step that is simply delayed, but a smooth wave can be extrapolated.
     behind = float((early - late)[:moving].sum()) / 2
@@ -67,7 +69,9 @@ def leads(responses: Floats, period: float) -> Floats:
         if column != first:
             weights[:, column] = _lead(responses[:, column], responses[:, first])
     if np.isfinite(responses[:, STROKE]).all():
-        filtered = _lead(responses[:, first], responses[:, STROKE])
-        weights[:, present] += filtered[:, None] * (filtered[0] * period < _SLOWEST_FILTER)
+        filtered = _lead(responses[:, first], responses[:, STROKE], as_delay=0.0)
+        if filtered[0] * period < _SLOWEST_FILTER:
+            weights[1, present] += filtered[1] + filtered[0] * weights[0, present]
+            weights[0, present] += filtered[0]
         weights[:, STROKE] = _lead(responses[:, STROKE], responses[:, first])
     return weights

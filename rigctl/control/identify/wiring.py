@@ -10,6 +10,15 @@ _MODULUS_TOLERANCE = 1.45  # as a factor, either way
 _CRACKED = 3.0  # and downwards, for a specimen that has been cycled
 
 
+def check_dead_zone(by_whole_move: float, by_steps: float) -> None:
+    """Raise RigError if the machine follows the probe's whole move, but hardly its steps."""
+    if by_whole_move > 0.4 and abs(by_steps) < by_whole_move / 4:
+        raise RigError(
+            "the machine follows a large command but not a small one, as with a wide dead zone in "
+            "its valve; raise the console's gain or dither"
+        )
+
+
 def check_answer(channel: Channel, gain: float, strain: float, stress: float, noise: float) -> None:
     """Raise RigError with what to fix. Strain is times the modulus, and NaN if there is none."""
     still = max(3 * noise, 0.1 * max(abs(stress), abs(strain)))

@@ -163,9 +163,8 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
             furthest = tips.tip.furthest[STRESS]
             reached = path.direction * (furthest - path.end) >= 0 and not core.place.detour
             stress = furthest if reached else reading[STRESS]
-        law.outer.dropped = (
-            direction * (tips.tip.stress - reading[STRESS]) > 8 * setup.noise[STRESS]
-        )
+        dropped = direction * (tips.tip.stress - stress) - 8 * setup.noise[STRESS]
+        law.outer.dropped = max(dropped, 0.0)
         stress = reading[STRESS] if path.control == Control.PLASTIC_STRAIN else stress
         laws.see_branch(
             law,

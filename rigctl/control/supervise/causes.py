@@ -191,8 +191,9 @@ def _had_weakened(scene: Scene) -> bool:
 
 
 def _without_load(scene: Scene) -> Verdict:
-    by_strain = scene.opened(STRAIN) if scene.channel != STRAIN else 0.0
-    opened = max(scene.opened(STROKE), by_strain)
+    by_stroke, by_strain = scene.opened(STROKE), max(scene.opened(STRAIN), 0.0)
+    # In strain control, what the strain has opened was our own doing.
+    opened = by_stroke - by_strain if scene.channel == STRAIN else max(by_stroke, by_strain)
     if opened > (0 if scene.limit else 1):
         strained = (scene.latest[STRAIN] - scene.before[-1, STRAIN]) * scene.setup.gauge_length
         outside = strained < 0.1 * abs(scene.latest[STROKE] - scene.before[-1, STROKE])

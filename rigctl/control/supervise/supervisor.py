@@ -118,8 +118,10 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
 
 @inline
 def _shed(s: Supervisor, setup: Setup, reading: Floats) -> float:
-    """In load control, a tension that has gone though the stroke has not come back."""
+    """A tension that has gone though the stroke has not come back. Relaxation is slower."""
     stiffness, peak = 1.5 * setup.stiffness[STROKE], s.peak
+    if not s.unloaded and peak[STRESS] > reading[STRESS]:
+        peak[STRESS] += (reading[STRESS] - peak[STRESS]) * setup.period / (8 * setup.lag)
     peak[STROKE] = max(peak[STROKE], reading[STROKE])
     shed = peak[STRESS] - max(reading[STRESS], 0.0) - stiffness * (peak[STROKE] - reading[STROKE])
     if shed <= 0:
@@ -201,7 +203,7 @@ def supervise(
     )
     s.rested = s.rested + interval / setup.lag if rests else 0.0
     slack = _slack(s, setup, reading, channel, min(max(reading[channel], low), high))
-    if channel == STRESS and setup.knows_compliance:
+    if setup.knows_compliance:
         slack = max(slack, _shed(s, setup, reading))
     mismatch = _mismatch(s, setup, reading, channel) if setup.extensometer else 0.0
     s.stress = abs(reading[STRESS])
