@@ -222,9 +222,9 @@ def judge(draw: Draw, trial: Trial) -> Iterator[tuple[Miss, str]]:
     elif outcome == Outcome.FAILED and broke is None and specimen.crack < _SOUND:
         yield Miss.FALSE_FAILURE, f"with a crack of {specimen.crack:.1%}"
     elif outcome in (Outcome.TRIPPED, Outcome.ERROR, Outcome.STOPPED) and not faulty:
-        cracked = specimen.crack >= _SOUND
-        lifeless = Miss.QUESTION if "annotate" in trial.summary.cause else Miss.NO_LIFE
-        yield lifeless if cracked else Miss.FALSE_TRIP, f"with a crack of {specimen.crack:.0%}"
+        miss = Miss.NO_LIFE if witness.half_gone else Miss.FALSE_TRIP
+        asked = specimen.crack >= _SOUND and "annotate" in trial.summary.cause
+        yield Miss.QUESTION if asked else miss, f"with a crack of {specimen.crack:.0%}"
     elif outcome == Outcome.COMPLETED and faulty:
         yield Miss.UNNOTICED, f"it struck at {struck} ms"
     elif outcome == Outcome.COMPLETED:

@@ -73,6 +73,7 @@ class Failure(Struct):
     largest_stress: float
     levels: Levels
     valley_stress: float
+    loss: float  # the share of the stiffness in tension that is surely gone
     peaks: Baseline
     valleys: Baseline
     strain: Gauge
@@ -111,7 +112,7 @@ def restart(failure: Failure, stiffness_too: bool) -> None:
         forget(gauge.ranges)
         if stiffness_too:
             forget(gauge.stiffness)
-            failure.largest_stress = 0.0
+            failure.largest_stress = failure.loss = 0.0
 
 
 @inline
@@ -169,11 +170,6 @@ def stiffness_loss(gauge: Gauge) -> float:
 
 
 @inline
-def _loss(failure: Failure) -> float:
-    return max(stiffness_loss(failure.strain), stiffness_loss(failure.stroke))
-
-
-@inline
 def _has_moved(failure: Failure, line: Baseline, sign: float, limit: float) -> bool:
     """One cycle alone may be a glitch, so the one before must show a part of the change."""
     change, before = sign * (line.latest - line.stable), sign * (line.previous - line.stable)
@@ -188,7 +184,7 @@ def _is_crack(failure: Failure, least_loss: float, at_peak: float, at_valley: fl
         return True
     if max(failure.strain.stiffness.count, failure.stroke.stiffness.count) < FEWEST:
         return at_peak > 2 * abs(at_valley)
-    return _loss(failure) >= least_loss
+    return failure.loss >= least_loss
 
 
 @inline
@@ -255,6 +251,7 @@ def _follow_stiffness(failure: Failure, point: Point) -> None:
         follow(failure.strain.stiffness, point.stiffness, failure.resolution)
     if 0 < point.stroke_stiffness < math.inf:
         follow(failure.stroke.stiffness, point.stroke_stiffness, failure.resolution)
+    failure.loss = max(stiffness_loss(failure.strain), stiffness_loss(failure.stroke))
 
 
 @kernel
@@ -268,9 +265,9 @@ def examine(failure: Failure, point: Point) -> int:
     if like:
         _follow_tips(failure, point)
     if peak and point.stress > 0 and not failure.hindsight:
-        if like or point.stress > _TELLING * (1 - _loss(failure)) * failure.largest_stress:
+        if like or point.stress > _TELLING * (1 - failure.loss) * failure.largest_stress:
             _follow_stiffness(failure, point)
-        if _loss(failure) >= failure.stiffness_drop and (not like or _tips_have_moved(failure)):
+        if failure.loss >= failure.stiffness_drop and (not like or _tips_have_moved(failure)):
             return Crack.STIFFNESS_DROP.value
     if not like:
         return Crack.NONE.value

@@ -25,6 +25,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 
 from rigctl.arrays import Rows
 
@@ -129,17 +130,11 @@ def _planes(distance: Rows) -> list[bytes]:
     if not distance.any():
         return [b""] * width
     zigzag = (distance << 1) ^ (distance >> 8 * width - 1)  # The sign goes to the lowest bit.
-    planes = []
-    for plane in np.ascontiguousarray(zigzag.view(np.uint8).reshape(-1, width).T):
-        if not plane.any():
-            planes.append(b"")
-            continue
-        some = plane[: 2**11]
-        shares = np.bincount(some) / some.size
-        is_noise = np.dot(shares, shares) < 1 / 200  # It would not shrink, and would take long.
-        compressor = zlib.compressobj(0 if is_noise else 1, memLevel=9, strategy=zlib.Z_RLE)
-        planes.append(compressor.compress(plane.data) + compressor.flush())
-    return planes
+    used, grid = int(np.bitwise_or.reduce(zigzag)), zigzag.view(np.uint8).reshape(-1, width)
+    return [
+        isal_zlib.compress(grid[:, place].copy().data, 1) if used >> 8 * place & 0xFF else b""
+        for place in range(width)
+    ]
 
 
 def _distances(planes: list[bytes], count: int) -> Rows:

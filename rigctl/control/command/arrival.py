@@ -67,7 +67,7 @@ def _leeway(law: Law, setup: Setup) -> float:
     """A wait would upset equal, fast cycles more than a peak that is short until it is learned."""
     coarse = min(_FEW_COMMANDS * setup.period / law.clock.duration, 1.0)
     learned = 2 * law.overdrive + (0.0 if law.clock.linear else min(8 * law.overdrive, 0.8))
-    return coarse**2 * law.overdrive * (0.1 + learned) * law.repeated
+    return coarse**3 * law.overdrive * (0.1 + learned) * law.repeated
 
 
 @kernel
@@ -124,8 +124,9 @@ def learn(
     peak = arrival.last_peak
     if peak.channel == law.channel:
         kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
-        # Less than a shortfall, as the next peak will go further too; but twice an overshoot.
-        needed = max(peak.led + min(2 * short, 0.7 * (short - peak.corner / 2)), peak.least)
+        # Twice an overshoot. Less than a shortfall, unless much lead has been seen to do little.
+        share = 0.7 + 2 * max(peak.led, 0.0) / law.span
+        needed = max(peak.led + min(2 * short, share * (short - peak.corner / 2)), peak.least)
         kind.needed = min(needed, kind.needed + max(law.guard.step, 2 * short))
         law.guard.overrun = max(0.7 * law.guard.overrun, min(-(short + peak.led) / law.span, 0.05))
         # No pace is worth an overload.

@@ -86,7 +86,7 @@ def take_channel(law: Law, setup: Setup, channel: int, reading: Floats, command:
     outer_loop.turn(law.outer, reading[channel], setup.stiffness[channel])
     servos.stand(law.servo, reading[channel])
     servos.weigh(law.servo, setup, channel, 0)
-    law.guard.overrun = setup.tolerance
+    law.guard.overrun, law.guard.movements = setup.tolerance, 0
     law.guard.direction = 0.0  # so that it starts afresh
 
 
@@ -283,7 +283,7 @@ def _outer_step(law: Law, setup: Setup, path: Path, segment: Segment, before: fl
     servo, direction = law.servo, path.direction
     # A machine that is ahead is believed at once. One that is behind is waited for.
     here = predicted(law) if direction * servo.lagging < 0 else servos.position(servo)
-    here -= direction * _THROUGH * law.overdrive * travel(law)
+    here -= direction * _THROUGH * law.overdrive * min(travel(law), law.span)
     now = direction * (reach(law, path, segment, before) - here)
     then = direction * (reach(law, path, segment, clocks.level(law.clock, path)) - here)
     natural = 1 / servos.lead(servo, setup.period, servo.ratio)
@@ -320,7 +320,7 @@ def _aim(law: Law, setup: Setup, path: Path, waiting: bool) -> float:
     if not (waiting or path.still or clock.elapsed > clock.rise + setup.period):
         aim = law.kinds.rows[law.kind].aim
         aim = min(aim, 0.0) if clock.rise < clock.duration else aim  # A square wave has time.
-        aim -= _FROM_BELOW * law.overdrive * travel(law)
+        aim -= _FROM_BELOW * law.overdrive * min(travel(law), law.span)
         return law.first_aim + clock.share * (direction * aim - law.first_aim)
     aim = _resting_aim(law, setup, direction)
     if clock.elapsed + clock.waited < clock.rise * (not path.still) + servo.lag:

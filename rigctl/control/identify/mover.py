@@ -65,19 +65,17 @@ class Mover:
         ramp = ramp or self.ramp(level - self.level)
         shares = np.minimum(np.arange(1, max(count, ramp) + 1) / ramp, 1.0)
         commands, self.level = self.level + shares * (level - self.level), level
-        samples, beyond = [], 0
+        samples, runaway = [], 0
         strain, load = self._standing[STRAIN : LOAD + 1].tolist()
         most_strain, most_load = (_RUNAWAY * self._size / self._mpa).tolist()
         for start in range(0, commands.size, self._block):
             sent = commands[start : start + self._block]
             samples.append((await self._rig.exchange(sent))[-sent.size :, :4].copy())
             latest = samples[-1][-1].tolist()
-            before, beyond = (
-                beyond,
-                (abs(latest[STRAIN] - strain) > most_strain)
-                + 2 * (abs(latest[LOAD] - load) > most_load),
+            beyond = (
+                abs(latest[STRAIN] - strain) > most_strain or abs(latest[LOAD] - load) > most_load
             )
-            if before & beyond:  # twice in one signal, which no spike does
+            if (runaway := runaway + 1 if beyond else 0) > 2:  # Spikes may come in twos.
                 raise self.jumped(samples[-1][-1])
         self.rows.append(np.column_stack([commands, np.concatenate(samples)]))
         return self.rows[-1][:, 1:]

@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from rigctl.analysis.baseline import FEWEST
 from rigctl.arrays import Floats
 from rigctl.control.players.player import Player
 from rigctl.control.setup import STRESS
@@ -20,7 +19,7 @@ _REMEMBERED = 4096  # readings
 _STANDING = 0.15  # s, beside the lags, in which a load cell stops ringing
 _PULL_TIME = 24  # lags of one cycle
 _MOST_PULLS = 24
-_CRACKED = 0.9  # of the stable stiffness
+_CRACKED = 0.1  # of the stable stiffness
 
 
 def _readings(player: Player, count: int) -> Floats:
@@ -33,8 +32,7 @@ def _readings(player: Player, count: int) -> Floats:
 
 def is_cracked(player: Player) -> bool:
     """Whether the stiffness in tension has fallen, if not as far as a criterion asks."""
-    lines = player.core.failure.strain.stiffness, player.core.failure.stroke.stiffness
-    return any(x.count > FEWEST and max(x.smooth, x.previous) < _CRACKED * x.stable for x in lines)
+    return bool(player.core.failure.loss >= _CRACKED)
 
 
 def _scene(player: Player) -> Scene:
