@@ -88,7 +88,7 @@ def test_the_user_sets_the_tolerance(tmp_path):
 
 
 def test_if_the_plain_law_overshoots_too_the_specimen_is_unloaded(tmp_path):
-    run, rig = disturbed(tmp_path, kicked(6e-4, *np.arange(1.11, 3.5, 0.17)))
+    run, rig = disturbed(tmp_path, kicked(6e-4, *np.arange(1.11, 2.3, 0.085)))
     assert (run.summary.outcome, rig.log) == ("tripped", ["safe", "closed"])
     assert "without feed-forward" in run.summary.cause
     assert abs(rig.stress_when_safe) < 5

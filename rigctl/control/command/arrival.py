@@ -9,7 +9,6 @@ import math
 from rigctl.control.command import clock as clocks
 from rigctl.control.command import corrections
 from rigctl.control.command import law as laws
-from rigctl.control.command import servo as servos
 from rigctl.control.command.law import MOST_UNSEEN, Law, is_outer, predicted
 from rigctl.control.command.path import Path
 from rigctl.control.setup import STRESS, Setup
@@ -83,7 +82,7 @@ def arrives(
     end, noise = laws.reach(law, path, segment, path.end), setup.noise[law.channel]
     to_go, travel = path.direction * (end - predicted(law)), abs(predicted(law) - law.start)
     arrival.late = to_go if math.isnan(arrival.late) else arrival.late
-    usual = (5 if law.guard.held else 2) * law.servo.lag  # for a wait
+    usual = (2 if law.guard.margin > law.guard.step else 5) * law.servo.lag  # for a wait
     patient = _TOLERANCE * min(max(law.clock.waited / usual, 1.0), 3.0)
     tolerance = (patient + _leeway(law, setup)) * travel + noise
     tolerance += (_TOLERANCE / 4 + _FOR_TIMING * segment.timed) * law.span
@@ -94,7 +93,9 @@ def arrives(
             tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
         if abs(predicted(law) - law.outer.place) > MOST_UNSEEN * travel + 3 * noise:
             return False
-        end = servos.position(law.servo) - law.aim  # The servo answers for where it was sent.
+        end = (
+            laws.leading(law, path.direction) - law.aim
+        )  # The servo answers for where it was sent.
     elif path.direction * (end - furthest) < 0:
         to_go = min(to_go, 0.0)
     if to_go > tolerance:
@@ -128,7 +129,8 @@ def learn(
         share = 0.7 + 2 * max(peak.led, 0.0) / law.span
         needed = max(peak.led + min(2 * short, share * (short - peak.corner / 2)), peak.least)
         kind.needed = min(needed, kind.needed + max(law.guard.step, 2 * short))
-        law.guard.overrun = max(0.7 * law.guard.overrun, min(-(short + peak.led) / law.span, 0.05))
+        past = -(short + peak.held * min(peak.led, 0.0)) / law.span  # or would have been
+        law.guard.overrun = max(0.7 * law.guard.overrun, min(past, 0.05))
         # No pace is worth an overload.
         heeded = min(max(1 + short / (_MOST_PAST * law.span), 0.0), 1.0)
         if short > 0 and kind.aim > 0:

@@ -32,6 +32,7 @@ _LEAD_OUT = 6  # lags to its last
 _SQUARE_RISE = 10  # lags, which do not make a servo ring
 _LONGEST_LEAD_IN = 2.0  # s
 _FROM_BELOW = 0.1  # of the overdrive, which a new kind of move goes without
+_BRISK = 20  # lags; a move that takes longer overruns less
 _MOST_HURRY = 0.5  # of a segment's duration
 _QUIET = 1e-3  # of the range, in a lag
 _STUCK = 0.1  # of the range; the wave waits for a machine that lags by more
@@ -97,6 +98,12 @@ def predicted(law: Law) -> float:
 
 
 @inline
+def leading(law: Law, direction: float) -> float:
+    """A machine that is ahead is believed at once. One that is behind is waited for."""
+    return predicted(law) if direction * law.servo.lagging < 0 else servos.position(law.servo)
+
+
+@inline
 def travel(law: Law) -> float:
     """Of the present move."""
     return abs(law.end - law.start)
@@ -147,7 +154,9 @@ def set_bounds(law: Law, setup: Setup, path: Path, segment: Segment) -> None:
     if not path.still:
         sort = 8 * (8 * law.channel + path.control) + segment.shape + 4 * law.last
         way, seconds = path.end - path.start, max(law.clock.programmed, setup.period)
-        short = guard.overrun * travel(law)
+        short = (
+            guard.overrun * travel(law) * min(_BRISK * max(setup.lag, law.servo.lag) / seconds, 1.0)
+        )
         law.kind = corrections.find(law.kinds, sort, path.end / whole, way, seconds, -short)
         needed = law.kinds.rows[law.kind].needed
     guards.begin(guard, setup, law.span, max(needed, 0.0) if path.still else needed)
@@ -160,6 +169,11 @@ def begin(
     """Start the segment that `path` has begun, at an `index` in its step, or as its `last`."""
     servo, clock, channel = law.servo, law.clock, law.channel
     briskness = travel(law) / (clock.rise**2 + 1e-12)
+    if reverses and servo.ratio < 1:  # What was crept in a yield, the integrator had not given.
+        back = -path.direction
+        spare = back * max(min(back * law.crept, back * servo.integrated), 0.0)
+        servos.unwind(servo, spare, 0.0)
+        law.aim -= spare
     law.start, law.first_aim = predicted(law), law.aim
     law.lagged, law.excused, law.last = 0.0, 0.0, last
     if reverses:
@@ -189,7 +203,7 @@ def begin(
     if (law.repeated and turn > _FAST) or (index == 1 and not segment.timed):
         clock.debt = min(clock.debt, 2 * setup.period)
     needed = law.kinds.rows[law.kind].needed / (travel(law) + 1e-12)
-    needed = max(turn * turn / 4, needed, -4 * needed)  # Haste would add to an overrun.
+    needed = max(turn * turn / 4, needed, 4 * law.guard.overrun)  # Haste would add to an overrun.
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)
@@ -204,8 +218,10 @@ def begin(
 def fall_back(law: Law, setup: Setup) -> None:
     """Go on with the plain law alone."""
     servos.disbelieve(law.servo, setup, law.channel)
-    direction = law.guard.direction  # A command that was held back does not leap.
-    law.servo.integrated = direction * max(direction * (predicted(law) - law.command), 0.0)
+    # It goes on from a machine that is ahead, and a command that was held back does not leap.
+    direction, here = law.guard.direction, leading(law, law.guard.direction)
+    held_back = direction * max(direction * (here - law.command), 0.0)
+    servos.unwind(law.servo, -held_back, servos.position(law.servo) - here)
     corrections.unlearn(law.kinds)
     law.guard.movements = 0
 
@@ -281,9 +297,9 @@ def _stuck(law: Law, setup: Setup, direction: float, share: float) -> float:
 def _outer_step(law: Law, setup: Setup, path: Path, segment: Segment, before: float) -> float:
     """The next move of the outer loop, in the direction of the branch."""
     servo, direction = law.servo, path.direction
-    # A machine that is ahead is believed at once. One that is behind is waited for.
-    here = predicted(law) if direction * servo.lagging < 0 else servos.position(servo)
-    here -= direction * _THROUGH * law.overdrive * min(travel(law), law.span)
+    here = leading(law, direction) - direction * _THROUGH * law.overdrive * min(
+        travel(law), law.span
+    )
     now = direction * (reach(law, path, segment, before) - here)
     then = direction * (reach(law, path, segment, clocks.level(law.clock, path)) - here)
     natural = 1 / servos.lead(servo, setup.period, servo.ratio)

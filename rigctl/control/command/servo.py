@@ -84,8 +84,15 @@ def disbelieve(servo: Servo, setup: Setup, channel: int) -> None:
     """Take the model's share away."""
     servo.barred, servo.falls = _BARRED << min(servo.falls, 32), servo.falls + 1
     servo.ratio, servo.slowing, servo.drive, servo.integrated = 1.0, 0.0, 0.0, 0.0
-    servo.origin, servo.lagging, servo.usual = servo.origin - servo.lagging, 0.0, 1.0
+    servo.usual = 1.0
     weigh(servo, setup, channel, 0)
+
+
+@inline
+def unwind(servo: Servo, integrated: float, lagging: float) -> None:
+    """Count on so much less from the integrator, and on so much less of a move."""
+    servo.integrated -= integrated
+    servo.origin, servo.lagging = servo.origin - lagging, servo.lagging - lagging
 
 
 @inline

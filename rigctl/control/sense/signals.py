@@ -16,7 +16,7 @@ from rigctl.rigs.protocol import MOST_INPUTS, TIME
 from rigctl.structs import Struct
 
 _SURPRISE = 10  # times the noise: four standard deviations of a second difference
-_BURST = 2.5  # times that; the loop is blind during a burst, which a jerk must not pass for
+_BURST = 1.8  # times that; the loop is blind during a burst, which a jerk must not pass for
 _MOST_WITHHELD = 4
 _LONGEST_BURST = 0.03  # s
 _DOUBT = 5  # times its noise: a difference that is half believed
@@ -117,7 +117,9 @@ def _bursts_on(signals: Signals, setup: Setup) -> bool:
         size = _surprise(signals, setup, first, column)
         off, usual = abs(_off(signals, setup, latest, column)), _usual(signals, setup, column)
         surprised += int(size > 0 or off > (count + 1) * usual)
-        lasts |= size > _BURST * usual and max(0.2 * size, usual) < off < 1.3 * size
+        # After two, the course is too unsure to tell the tail of a burst from its end.
+        least = 0.0 if count == 2 else max(0.2 * size, usual)
+        lasts |= size > _BURST * usual and least < off < 1.3 * size
     return surprised == 1 and lasts and not _is_gone(signals, setup)
 
 

@@ -51,7 +51,8 @@ class Tips(Struct):
     lowest_stress: float
     work: float
     before: Annotated[Floats, (3, 4)]  # the last readings, the latest first
-    retreat: Columns  # the furthest that the present movement has turned back from its tip
+    front: float  # the furthest stress of the present movement, for more than one reading
+    retreat: Columns  # the furthest that it has turned back from there
     crest: Columns
     crest_after: Columns
 
@@ -72,7 +73,7 @@ def restart(tips: Tips, reading: Floats) -> None:
     tip = tips.tip
     for column in range(4):
         tip.start[column] = tip.furthest[column] = tips.retreat[column] = reading[column]
-    tip.stress = tip.later_stress = reading[STRESS]
+    tip.stress = tip.later_stress = tips.front = reading[STRESS]
     tip.stress_place = tip.later_place = reading[tips.leading]
     tip.work, tip.readings, tip.dwell = tips.work, 0, 0.0
 
@@ -178,22 +179,22 @@ def track(tips: Tips, setup: Setup, reading: Floats) -> bool:
 def turned_back(tips: Tips, setup: Setup, reading: Floats, column: int) -> float:
     """How far the present movement has gone back and come on again, as a share of the range.
 
-    Load alone may do so, so a column of strain or stroke must have gone with it.
+    Load alone may do so, so a column of strain or stroke must have gone with it. And an advanced
+    signal overshoots a corner for one reading, so the load is the middle one of three.
     """
     tip, retreat, direction = tips.tip, tips.retreat, tips.tip.direction
-    if (
-        tips.last_is_open
-        or tip.furthest[TIME] >= retreat[TIME]
-        or direction * (reading[STRESS] - retreat[STRESS]) < 0
-    ):
+    one, other = tips.before[1, STRESS], tips.before[2, STRESS]
+    stress = max(min(one, other), min(max(one, other), reading[STRESS]))
+    tips.front = direction * max(direction * tips.front, direction * stress)
+    onward = tips.last_is_open or tip.furthest[TIME] >= retreat[TIME]
+    if onward or direction * (stress - retreat[STRESS]) < 0:
         for each in range(4):
             retreat[each] = reading[each]
+        retreat[STRESS] = stress
         return 0.0
     back = direction * (tip.furthest[column] - retreat[column]) - 8 * setup.noise[column]
-    back = min(
-        2 * back * setup.stiffness[column], direction * (tip.furthest[STRESS] - retreat[STRESS])
-    )
-    size = min(back, direction * (reading[STRESS] - retreat[STRESS])) - 8 * setup.noise[STRESS]
+    back = min(2 * back * setup.stiffness[column], direction * (tips.front - retreat[STRESS]))
+    size = min(back, direction * (stress - retreat[STRESS])) - 8 * setup.noise[STRESS]
     return float(
         size / max(tips.highest_stress - tips.lowest_stress, 1e-3 * setup.stiffness[STRAIN])
     )

@@ -84,7 +84,7 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
     place, s.due = min(max(reading[channel], lowest), max(place, s.place)), place
     moved, s.place = (place - s.place) * setup.stiffness[channel], place
     s.unloaded = abs(stress) < max(NEAR_ZERO * s.largest_stress, noise)
-    change = stress - level[STRESS]
+    change, notable = stress - level[STRESS], _NOTABLE * s.largest_stress + 2 * noise
     if channel == STRESS:
         s.owed = s.carried = place
     elif s.doubts or (s.unloaded and change < noise):
@@ -102,7 +102,6 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
         s.missing = 0.0
         return 0.0
     early = 0.75 * abs(moved) * (abs(change) > noise and not s.doubts)
-    notable = _NOTABLE * s.largest_stress + 2 * noise
     missing = (min(s.owed, s.carried) - 3 * abs(stress) - early) / (notable / 2 + noise)
     if s.doubts and not answers and abs(stress) < notable / 4:  # Only a load can clear that.
         missing = max(missing, s.missing)
@@ -120,14 +119,14 @@ def _slack(s: Supervisor, setup: Setup, reading: Floats, channel: int, place: fl
 def _shed(s: Supervisor, setup: Setup, reading: Floats) -> float:
     """A tension that has gone though the stroke has not come back. Relaxation is slower."""
     stiffness, peak = 1.5 * setup.stiffness[STROKE], s.peak
-    if not s.unloaded and peak[STRESS] > reading[STRESS]:
+    if not (s.unloaded or s.doubts) and peak[STRESS] > reading[STRESS]:
         peak[STRESS] += (reading[STRESS] - peak[STRESS]) * setup.period / (8 * setup.lag)
     peak[STROKE] = max(peak[STROKE], reading[STROKE])
     shed = peak[STRESS] - max(reading[STRESS], 0.0) - stiffness * (peak[STROKE] - reading[STROKE])
     if shed <= 0:
         peak[STRESS], peak[STROKE] = reading[STRESS], reading[STROKE]
-    notable = _NOTABLE * s.largest_stress + 2 * setup.load_noise
-    return float(s.unloaded * shed / (notable + 3 * stiffness * setup.noise[STROKE]))
+    notable = _NOTABLE * s.largest_stress + 2 * setup.load_noise + 3 * abs(reading[STRESS])
+    return float(shed / (notable + 3 * stiffness * setup.noise[STROKE]))
 
 
 @inline
