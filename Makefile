@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 \
+	$(BIN)/mypy --platform win32 --cache-dir /dev/null \
 		--config-file= --no-site-packages --ignore-missing-imports rigctl sim/rigsim
 	$(BIN)/lint-imports
 

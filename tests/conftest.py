@@ -29,6 +29,11 @@ def pytest_collection_finish():
     gc.freeze()  # What has been imported stays, and need not be searched for garbage again.
 
 
+def pytest_sessionfinish():
+    gc.collect()
+    gc.freeze()  # pytest would search it all five times more.
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _each_probe_is_fitted_once():
     """Hundreds of tests start on the same frame and seed, so their probes agree to the last bit."""

@@ -19,9 +19,13 @@ from helpers.bench import (
     sine_step,
     witnessed,
 )
+from rigctl.control.console import Console
 from rigctl.control.players import configure
 from rigctl.errors import InputError
 from rigctl.fatigue.turning import turning_indices
+from rigsim.machine import stroke
+from rigsim.servo import place_halves
+from rigsim.specimen import fracture
 
 WORN = {"bandwidth": "20 Hz", "integral": "2 Hz", "dead_zone": 0.0005, "tuning": "fixed"}
 FAULT_FREE = [seed for seed in range(3000, 3060) if draw(seed).fault == Fault.NONE]
@@ -92,6 +96,23 @@ def test_if_the_plain_law_overshoots_too_the_specimen_is_unloaded(tmp_path):
     assert (run.summary.outcome, rig.log) == ("tripped", ["safe", "closed"])
     assert "without feed-forward" in run.summary.cause
     assert abs(rig.stress_when_safe) < 5
+
+
+def test_a_fracture_while_a_trip_unloads_the_specimen_is_its_failure(tmp_path):
+    console, kick = Console(), kicked(6e-4, *np.arange(1.11, 2.3, 0.085))
+
+    def meddle(rig, commands):
+        specimen = rig.machine.plant.specimen
+        if console.status.summary.outcome == "tripped" and not specimen.broken:
+            position = stroke(rig.machine.plant)
+            fracture(specimen)
+            place_halves(rig.machine.plant, position)
+        return kick(rig, commands)
+
+    program = make_program(tmp_path, sine_step(amplitude="0.4 %", frequency="2 Hz", cycles=8))
+    run = rigctl.run(program, meddled(meddle, {"block": 1}), tmp_path / "run", console=console)
+    assert [e.kind for e in run.events if e.kind in ("tripped", "failed")] == ["tripped", "failed"]
+    assert run.summary.outcome == "failed"
 
 
 def test_an_extra_reversal_is_in_the_record(tmp_path):

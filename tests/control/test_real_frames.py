@@ -157,6 +157,11 @@ def test_a_sample_of_the_seeded_draws_has_no_miss(first):
         pytest.param(31104, id="half a sample of skew in the outer loop"),
         pytest.param(30972, id="a fracture on the way down, behind a load filter"),
         pytest.param(30845, id="a fracture in a stiff frame"),
+        pytest.param(46419, id="a fracture outside the gauge length that passes for unloading"),
+        pytest.param(46425, id="an aim that is taken back in one command"),
+        pytest.param(48638, id="integral action that the probe has missed"),
+        pytest.param(50752, id="a dead zone that the fit has missed"),
+        pytest.param(52843, id="a tangent that goes flat after a reversal"),
         pytest.param(20246, id="a crack that the pull takes for a lost load"),
     ],
 )
@@ -164,9 +169,13 @@ def test_a_hard_draw_has_no_miss(seed):
     assert verdict(seed).misses == {}
 
 
-@pytest.mark.parametrize("seed", [41173, 45760, 46822, 49312])
+@pytest.mark.parametrize("seed", [41173, 44221, 45760, 46822, 49312, 54190])
 def test_a_fault_is_no_failure_though_the_signals_hint_at_a_crack(seed):
     assert verdict(seed).ending == "tripped"
+
+
+def test_a_wide_dead_zone_is_not_taken_for_a_wrong_sign():
+    assert "dead zone" in verdict(51390).words
 
 
 @pytest.mark.skipif(not ROUGH_FRAME.is_dir(), reason="../shared/rough-frame is not here")

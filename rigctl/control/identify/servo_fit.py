@@ -56,13 +56,11 @@ def fit_servo(
     early, late = (float(np.argmax(step > share)) + 1 for share in (-0.7, 0.3))
     lag, used, noise = max(late - early, 0.5), np.isfinite(readings), max(noise, 0.01)
 
-    ticks = math.ceil(16 / max(min(lag, usual), 0.7))
-
     def constants(x: Floats) -> Floats:
         worn = x[5:] if x.size > 5 else (0, 0)
         return np.array([math.exp(x[0]) / lag, x[3] / lag, x[1] * lag, x[2], *worn])
 
-    def misfit(x: Floats) -> Floats:
+    def misfit(x: Floats, ticks: int) -> Floats:
         left = (readings - x[4] * follow(commands, constants(x), ticks))[used]
         left -= np.partition(left, left.size // 2)[left.size // 2]  # the median, but quicker
         left = np.fmax(np.fmin(left, 1e3), -1e3)
@@ -75,9 +73,9 @@ def fit_servo(
         bounds = low[: len(start)], high[: len(start)]
         # What the model lacks, such as a resonance, must not be made up for by its gain.
         robustly = {"loss": "soft_l1", "f_scale": 2, "ftol": 3e-4, "diff_step": 1e-4}
-        return least_squares(
-            misfit, np.clip(start, *bounds), bounds=bounds, max_nfev=25, **robustly
-        )
+        first = np.clip(start, *bounds)
+        ticks = math.ceil(16 / max(lag * min(math.exp(-first[0]), 0.7), 0.7))
+        return least_squares(misfit, first, bounds=bounds, max_nfev=25, args=[ticks], **robustly)
 
     delay = float(np.clip(early - 0.5, 0.05, step.size / 3))
     best = fit([0.0, 0.2, delay, 0.03, 1.0])

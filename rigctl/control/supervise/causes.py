@@ -94,14 +94,27 @@ class Scene:
         )
         return next((verdict for c, verdict in _LIMITS.items() if low[c] or high[c]), None)
 
+    @cached_property
+    def _loaded(self) -> Floats:
+        """The readings, without spikes, from well before the load went.
+
+        A filtered load shows a fracture only some time after the opening has begun.
+        """
+        time = self.before[:, TIME]
+        loaded = time[np.abs(self.before[:, STRESS]) >= self._no_load].max(initial=time[0])
+        rows = self.before[time <= max(loaded - 6 * self.setup.lag, time[0])]
+        steady: Floats = np.median(
+            sliding_window_view(np.pad(rows, [(1, 1), (0, 0)], "edge"), 3, 0), axis=2
+        )
+        return steady
+
     def opened(self, column: int) -> float:
         """How far a strain or stroke has gone beyond its furthest, in halves of its range."""
         sign = -1.0 if column == STROKE and self.elastic_stroke < 0 else 1.0
-        time, noise = self.before[:, TIME], np.nan_to_num(self.setup.noise[column], posinf=0)
-        # A filtered load shows a fracture only some time after the opening has begun.
-        loaded = time[np.abs(self.before[:, STRESS]) >= self._no_load].max(initial=time[0])
-        was = sign * self.before[time <= max(loaded - 6 * self.setup.lag, time[0]), column]
-        was = np.median(sliding_window_view(np.pad(was, 1, "edge"), 3), axis=1)  # without spikes
+        was, noise = (
+            sign * self._loaded[:, column],
+            np.nan_to_num(self.setup.noise[column], posinf=0),
+        )
         beyond = sign * self.latest[column] - was.max()
         return float(np.nan_to_num(beyond / (np.ptp(was) / 2 + 10 * noise + 1e-9)))
 
@@ -203,9 +216,11 @@ def _without_load(scene: Scene) -> Verdict:
     # A rig with generators of its own watches its load cell itself.
     broke = _sprang_back(scene) or _had_weakened(scene) or not scene.setup.streamed
     verdict = by_the_pull(scene)
-    if verdict and not (verdict == Verdict.LOAD_SIGNAL and scene.cracked):
-        return Verdict.UNDECIDED if verdict == Verdict.LOAD_SIGNAL and broke else verdict
-    # A noisy stiffness may pass for a crack, so the machine must have moved as with a fracture.
+    if verdict == Verdict.LOAD_SIGNAL and (broke or scene.cracked):
+        return Verdict.UNDECIDED
+    if verdict:
+        return verdict
+    # Large strains lower a sound steel's stiffness too, so the machine must have moved as with a fracture.
     moved = scene.follows or opened > 0 or not scene.setup.streamed
     if (scene.cracked and moved) or (scene.follows and broke):
         return Verdict.SEPARATION
