@@ -123,7 +123,8 @@ def learn(
 ) -> None:
     """The controlled channel has `reached` its last tip, so many periods `after` a reading."""
     peak = arrival.last_peak
-    if peak.channel == law.channel:
+    refuted = law.servo.barred and law.guard.movements < 2  # A model's shortfall teaches nothing.
+    if peak.channel == law.channel and not (refuted and direction * (peak.level - reached) > 0):
         kind, short = law.kinds.rows[peak.kind], direction * (peak.level - reached)
         # Twice an overshoot. Less than a shortfall, unless much lead has been seen to do little.
         share = 0.7 + 2 * max(peak.led, 0.0) / law.span

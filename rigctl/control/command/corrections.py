@@ -59,7 +59,8 @@ def find(
 def unlearn(kinds: Kinds) -> None:
     """Keep only what holds a move back."""
     for row in range(_KINDS):
-        kinds.rows[row].aim = min(kinds.rows[row].aim, 0.0)
+        kind = kinds.rows[row]
+        kind.aim, kind.needed = min(kind.aim, 0.0), min(kind.needed, 0.0)
 
 
 @inline

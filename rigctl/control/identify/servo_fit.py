@@ -74,7 +74,7 @@ def fit_servo(
         # What the model lacks, such as a resonance, must not be made up for by its gain.
         robustly = {"loss": "soft_l1", "f_scale": 2, "ftol": 3e-4, "diff_step": 1e-4}
         first = np.clip(start, *bounds)
-        ticks = math.ceil(16 / max(lag * min(math.exp(-first[0]), 0.7), 0.7))
+        ticks = math.ceil(16 / max(lag * min(math.exp(-first[0]), 1.0), 0.7))
         return least_squares(misfit, first, bounds=bounds, max_nfev=25, args=[ticks], **robustly)
 
     delay = float(np.clip(early - 0.5, 0.05, step.size / 3))

@@ -220,7 +220,7 @@ def _without_load(scene: Scene) -> Verdict:
         return Verdict.UNDECIDED
     if verdict:
         return verdict
-    # Large strains lower a sound steel's stiffness too, so the machine must have moved as with a fracture.
+    # Large strains lower a sound steel's stiffness too, so the machine must have moved as well.
     moved = scene.follows or opened > 0 or not scene.setup.streamed
     if (scene.cracked and moved) or (scene.follows and broke):
         return Verdict.SEPARATION
