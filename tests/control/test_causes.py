@@ -46,7 +46,7 @@ def scene(channel, then, pulled=None, stroke=True, polarity=1, **keys):
     for table in tables.values():
         table[:, 3] *= stroke * polarity
     known = {"place": TIP if channel == STRAIN else PEAK, "owed": PEAK, "mismatch": False}
-    return Scene(setup=setup, channel=channel, **known | {"cracked": False} | keys | tables)
+    return Scene(setup=setup, channel=channel, **known | {"loss": 0.0} | keys | tables)
 
 
 GONE = TIP * STILL, 0.0, LENGTH * TIP
@@ -55,13 +55,19 @@ KICKED = TIP * (1 + 1.4 * np.exp(-40 * RAMP)), 0.0, 0.0
 CASES = {
     "loose halves": (STRAIN, GONE, {"pulled": (PULL, 0, LENGTH * PULL)}, Verdict.SEPARATION),
     "a load cable": (STRAIN, UNREAD, {"pulled": (PULL, 0, whole(PULL))}, Verdict.LOAD_SIGNAL),
+    "a load cable, on a steel that large strains have softened": (
+        STRAIN,
+        UNREAD,
+        {"pulled": (PULL, 0, whole(PULL)), "loss": 0.25},
+        Verdict.UNDECIDED,
+    ),
     "a dropout": (STRAIN, UNREAD, {"pulled": (PULL, PULL * MODULUS, whole(PULL))}, Verdict.SOUND),
     "no stroke": (STRAIN, GONE, {"stroke": False}, Verdict.UNDECIDED),
     "no stroke, but a kick": (STRAIN, KICKED, {"stroke": False}, Verdict.SEPARATION),
     "no stroke, but a crack": (
         STRAIN,
         GONE,
-        {"stroke": False, "cracked": True},
+        {"stroke": False, "loss": 0.2},
         Verdict.SEPARATION,
     ),
     "outside": (STRAIN, (0 * STILL, 0, RAMP), {}, Verdict.SEPARATION_OUTSIDE),

@@ -19,7 +19,6 @@ _REMEMBERED = 4096  # readings
 _STANDING = 0.15  # s, beside the lags, in which a load cell stops ringing
 _PULL_TIME = 24  # lags of one cycle
 _MOST_PULLS = 24
-_CRACKED = 0.1  # of the stable stiffness
 
 
 def _readings(player: Player, count: int) -> Floats:
@@ -28,11 +27,6 @@ def _readings(player: Player, count: int) -> Floats:
     if not player.core.setup.has_stroke:
         table[:, STROKE] = np.nan_to_num(table[:, STROKE])
     return table
-
-
-def is_cracked(player: Player) -> bool:
-    """Whether the stiffness in tension has fallen, if not as far as a criterion asks."""
-    return bool(player.core.failure.loss >= _CRACKED)
 
 
 def _scene(player: Player) -> Scene:
@@ -46,7 +40,7 @@ def _scene(player: Player) -> Scene:
         place=float(core.law.command if core.setup.streamed else supervisor.place),
         owed=float(supervisor.owed) + ahead * bool(core.setup.streamed and channel != STRESS),
         mismatch=bool(supervisor.disagreed),
-        cracked=is_cracked(player) or player.sequencer.step.pulls,
+        loss=max(float(core.failure.loss), player.sequencer.step.pulls),
         before=rows[:-doubts] if len(rows) > doubts else np.array([core.trusted]),
         after=rows[-doubts:],
     )

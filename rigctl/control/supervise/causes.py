@@ -25,6 +25,9 @@ from rigctl.control.supervise.supervisor import NEAR_ZERO
 from rigctl.control.supervise.verdicts import Verdict
 from rigctl.rigs.protocol import STRAIN, STROKE, TIME
 
+CRACKED = 0.1  # of the stiffness in tension
+
+_DEEP = 0.4  # likewise; large strains alone can take a quarter from a sound steel
 _SURE = 6.0  # standard errors
 _FEWEST = 16  # readings of a pull
 _LIMITS = {STRESS: Verdict.LOAD, STRAIN: Verdict.STRAIN, STROKE: Verdict.STROKE}
@@ -39,10 +42,15 @@ class Scene:
     place: float  # where that should be
     owed: float  # the stress that a sound specimen would carry there
     mismatch: bool  # whether the signals disagreed with each other
-    cracked: bool  # or meant to break, as in a tension test
+    loss: float  # of the stiffness in tension; 1 if it is meant to break, as in a tension test
     before: Floats
     after: Floats  # from the first doubt on, with the command at rest
     pulled: Floats = field(default_factory=lambda: np.empty((0, 4)))
+
+    @property
+    def cracked(self) -> bool:
+        """Whether there is a sign of that."""
+        return self.loss >= CRACKED
 
     @cached_property
     def tension(self) -> float:
@@ -216,11 +224,10 @@ def _without_load(scene: Scene) -> Verdict:
     # A rig with generators of its own watches its load cell itself.
     broke = _sprang_back(scene) or _had_weakened(scene) or not scene.setup.streamed
     verdict = by_the_pull(scene)
-    if verdict == Verdict.LOAD_SIGNAL and (broke or scene.cracked):
-        return Verdict.UNDECIDED
-    if verdict:
+    if verdict == Verdict.LOAD_SIGNAL and scene.loss < _DEEP:
+        return Verdict.UNDECIDED if broke or scene.cracked else verdict
+    if verdict and verdict != Verdict.LOAD_SIGNAL:
         return verdict
-    # Large strains lower a sound steel's stiffness too, so the machine must have moved as well.
     moved = scene.follows or opened > 0 or not scene.setup.streamed
     if (scene.cracked and moved) or (scene.follows and broke):
         return Verdict.SEPARATION
