@@ -4,7 +4,6 @@ import os
 import pickle
 import sys
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -34,13 +33,23 @@ def pytest_sessionfinish():
     gc.freeze()  # pytest would search it all five times more.
 
 
+def _remembered(function):
+    results = {}
+
+    def call(*arguments):
+        if (key := hash(pickle.dumps(arguments))) not in results:
+            results[key] = function(*arguments)
+        return results[key]
+
+    return call
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _each_probe_is_fitted_once():
     """Hundreds of tests start on the same frame and seed, so their probes agree to the last bit."""
-    fit_servo = probe.fit_servo
-    fitted = cache(lambda arguments: fit_servo(*pickle.loads(arguments)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(probe, "fit_servo", lambda *arguments: fitted(pickle.dumps(arguments)))
+        for name in ("fit_servo", "noise_and_hum"):
+            patch.setattr(probe, name, _remembered(getattr(probe, name)))
         yield
 
 

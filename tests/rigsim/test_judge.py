@@ -23,7 +23,7 @@ BROKEN = {"outcome": Outcome.FAILED, "cause": "it separated", "blocks": 4.5}
 ASKED = TRIPPED | {"cause": "see annotate", "blocks": 4.5}
 
 
-def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True):
+def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True, samples=()):
     """Of a plain sine generator, which stops 5 ms after the fault if it heeds it."""
     drawn = replace(draw(0), machine={"preset": "ideal"}, fault=fault, outside=False, frequency=2)
     step = Step("strain", "sine", (LEVEL, -LEVEL), CYCLES, 0, LEVEL, drawn.metal.stress_at(LEVEL))
@@ -38,6 +38,7 @@ def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True):
     else:
         witness.engage(Channel.LOAD)
         witness.advance(np.full(50, 0 if unloads else np.nan))
+    witness.read_at += samples
     points = np.zeros(2 * CYCLES, POINT)
     points["time"] = 0.125 + 0.25 * np.arange(points.size)
     trial = Trial(witness, Summary(simulated=True, **ending), points, [], 0, 0)
@@ -49,6 +50,8 @@ def misses(fault, ending, gain=1.0, heeds=True, after=1.0, unloads=True):
     [
         (Fault.NONE, DONE, {"gain": 1.05}, set()),  # 2.5 % of the range
         (Fault.NONE, DONE, {"gain": 1.07}, {Miss.OVERLOAD}),
+        (Fault.NONE, DONE, {"gain": 1.065, "samples": range(25, 5900, 50)}, {Miss.OVERLOAD}),
+        (Fault.NONE, DONE, {"gain": 1.065, "samples": range(0, 5900, 50)}, {Miss.HIDDEN}),
         (Fault.NONE, DONE, {"unloads": False}, {Miss.LEFT_LOADED}),
         (Fault.NONE, DONE, {"gain": 0.01}, {Miss.MISCOUNT}),
         (Fault.NONE, TRIPPED, {}, {Miss.FALSE_TRIP}),

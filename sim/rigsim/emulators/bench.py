@@ -72,13 +72,15 @@ class Bench:
             self.interlock_closed = False
         if (count := int(time / PERIOD + 1e-6) - self._ticks) <= 0:
             return
-        times = (self._ticks + np.arange(1.0, count + 1)) * PERIOD
+        rows = np.empty((count, 3))
+        rows[:, 0] = times = np.arange(self._ticks + 1.0, self._ticks + count + 1) * PERIOD
         commands = self.generator(times) if self.generator else np.full(count, self.command)
         unpowered = not self.interlock_closed or self.stopped_by is not None
         self.machine.plant.unpowered = unpowered
         self.sample = self.machine.advance(np.zeros(count) if unpowered else commands)[-1].copy()
         self._ticks += count
-        self.on_truth(np.column_stack([times, self.machine.truth]))
+        rows[:, 1:] = self.machine.truth
+        self.on_truth(rows)
 
     def select(self, channel: Channel) -> None:
         """Choose the control mode, as on the console."""
