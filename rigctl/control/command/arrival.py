@@ -93,9 +93,7 @@ def arrives(
             tolerance += min(setup.noise[STRESS] / law.outer.slope, 10 * tolerance)
         if abs(predicted(law) - law.outer.place) > MOST_UNSEEN * travel + 3 * noise:
             return False
-        end = (
-            laws.leading(law, path.direction) - law.aim
-        )  # The servo answers for where it was sent.
+        end = laws.leading(law, path.direction) - law.aim  # The servo answers for that alone.
     elif path.direction * (end - furthest) < 0:
         to_go = min(to_go, 0.0)
     if to_go > tolerance:

@@ -45,7 +45,10 @@ class Trim(Struct):
 def find(
     kinds: Kinds, sort: int, level: float, travel: float, seconds: float, needed: float
 ) -> int:
-    """The row of a move. Its `level` is in ranges of its step, and its `travel` has a sign."""
+    """The row of a move. Its `level` is in ranges of its step, and its `travel` has a sign.
+
+    A new kind starts with what is `needed`.
+    """
     key = 2 * sort + int(travel > 0)
     for place in (level * _LEVELS, math.log(abs(travel)) / _ALIKE, math.log(seconds) / _ALIKE):
         key = 4099 * key + math.floor(place + 0.37)  # Round levels are not at an edge.

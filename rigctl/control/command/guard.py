@@ -1,7 +1,8 @@
 """The last step before the rig. It knows the program's levels, the commands and the readings.
 
 1. A command stays between where its movement began and its end level. It may pass that level by
-   what the last peak of its kind showed to be needed, plus a small step.
+   what the last peak of its kind showed to be needed, plus a small step. A new kind starts
+   short of its level, by as much as peaks have lately overrun theirs.
 2. That margin is less by as much as the machine has run beyond the furthest command.
 3. Once the move's time is over, it widens while the readings fall short, and narrows while they
    are too far.
@@ -48,7 +49,7 @@ class Guard(Struct):
     held: bool  # whether one has been cut short
     ahead: float  # how far the readings have been beyond that
     short: float  # of the end level, at the last reading
-    overrun: float  # how far peaks have lately been, as a share of their moves
+    overrun: float  # of recent peaks, as a share of the range
     # The latest offence, until it is on record:
     offence: int
     excess: float  # as a share of the range

@@ -9,7 +9,7 @@ from rigctl.control.command import arrival as arrivals
 from rigctl.control.command import clock as clocks
 from rigctl.control.command import guard as guards
 from rigctl.control.command import law as laws
-from rigctl.control.command import outer_loop
+from rigctl.control.command import moves, outer_loop
 from rigctl.control.command import path as paths
 from rigctl.control.command import servo as servos
 from rigctl.control.command.path import Path
@@ -129,13 +129,13 @@ def next_command(loop: Loop, segments: Many[Segment]) -> float:
         step = 0.0
         clocks.lose(law.clock, setup.period, law.servo.lag)
     elif law.clock.begun and core.place.cursor < segments.size and not core.place.holding:
-        step = laws.wave_step(law, setup, path, segments[core.place.cursor])
+        step = moves.wave_step(law, setup, path, segments[core.place.cursor])
         if not core.supervisor.unloaded:  # At zero load the actuator may be crossing play.
             arrivals.trim(law, setup)
     else:
-        step = laws.rest_step(law, setup, path.direction, core.place.holding or core.place.ending)
+        step = moves.rest_step(law, setup, path.direction, core.place.holding or core.place.ending)
     loop.levels[law.servo.sent % HISTORY] = clocks.level(law.clock, path)
-    command = laws.command(law, setup, path.direction, step, core.supervisor.doubts > 0)
+    command = moves.command(law, setup, path.direction, step, core.supervisor.doubts > 0)
     return float(command / setup.scale[law.channel] + setup.zero[law.channel])
 
 

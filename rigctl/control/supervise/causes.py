@@ -6,7 +6,7 @@ A fracture is named only on evidence that no fault gives. With the load gone, th
 |-------------------------------------------------------------|----------------------|
 | The load train opens far beyond all that it did before      | a fracture           |
 | In a gentle pull, the stroke goes into the gauge length only | a fracture           |
-| In that pull, it still stretches the frame                  | a lost load signal   |
+| In that pull, it stretches the frame, with no sign of a crack | a lost load signal |
 | A crack had been growing, or the frame sprang back          | a fracture           |
 | The actuator stands where it is                             | lost pressure        |
 | None of these                                               | the operator decides |
@@ -49,7 +49,7 @@ class Scene:
 
     @property
     def cracked(self) -> bool:
-        """Whether there is a sign of that."""
+        """Whether the stiffness has fallen, if not as far as a criterion asks."""
         return self.loss >= CRACKED
 
     @cached_property
@@ -111,18 +111,15 @@ class Scene:
         time = self.before[:, TIME]
         loaded = time[np.abs(self.before[:, STRESS]) >= self._no_load].max(initial=time[0])
         rows = self.before[time <= max(loaded - 6 * self.setup.lag, time[0])]
-        steady: Floats = np.median(
-            sliding_window_view(np.pad(rows, [(1, 1), (0, 0)], "edge"), 3, 0), axis=2
-        )
+        threes = sliding_window_view(np.pad(rows, [(1, 1), (0, 0)], "edge"), 3, 0)
+        steady: Floats = np.median(threes, axis=2)
         return steady
 
     def opened(self, column: int) -> float:
         """How far a strain or stroke has gone beyond its furthest, in halves of its range."""
         sign = -1.0 if column == STROKE and self.elastic_stroke < 0 else 1.0
-        was, noise = (
-            sign * self._loaded[:, column],
-            np.nan_to_num(self.setup.noise[column], posinf=0),
-        )
+        was = sign * self._loaded[:, column]
+        noise = np.nan_to_num(self.setup.noise[column], posinf=0)
         beyond = sign * self.latest[column] - was.max()
         return float(np.nan_to_num(beyond / (np.ptp(was) / 2 + 10 * noise + 1e-9)))
 
