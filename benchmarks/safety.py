@@ -125,7 +125,7 @@ def main() -> None:
     )
     parser.add_argument("--draws", type=int, default=10_000)
     parser.add_argument(
-        "--first", type=int, default=60_000, help="the first seed; lower ones were tuned on"
+        "--first", type=int, default=70_000, help="the first seed; lower ones were tuned on"
     )
     parser.add_argument(
         "--law",

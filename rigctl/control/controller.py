@@ -9,12 +9,11 @@ from rigctl.analysis import failure
 from rigctl.arrays import State
 from rigctl.control.command.guard import WORDS
 from rigctl.control.console import Console
-from rigctl.control.players.examination import examine, name_afterwards
+from rigctl.control.players.examination import examine, may_be_cracked, name_afterwards
 from rigctl.control.players.player import Player
 from rigctl.control.players.stream import Need
 from rigctl.control.startup import Start, StartListener
 from rigctl.control.states import Phase, Trigger, after
-from rigctl.control.supervise.causes import CRACKED
 from rigctl.control.supervise.verdicts import ENDINGS, QUESTION, Verdict
 from rigctl.errors import RecordError, RigError
 from rigctl.rigs.protocol import Reporting, Rig
@@ -188,7 +187,7 @@ class Controller:
             self._separated = outcome == Outcome.FAILED or signal == Verdict.UNDECIDED
             trigger = Trigger.STOP if signal == Verdict.UNCONTROLLED else Trigger.ABORT
             cause += self._player.particulars(Verdict(signal))
-            cracked = self._player.core.failure.loss >= CRACKED
+            cracked = may_be_cracked(self._player)
             if outcome == Outcome.TRIPPED and QUESTION not in cause and cracked:
                 cause += f". The stiffness had already fallen, so {QUESTION}"
             self._end(trigger, outcome, cause)

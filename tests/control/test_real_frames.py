@@ -162,6 +162,7 @@ def test_a_sample_of_the_seeded_draws_has_no_miss(first):
         pytest.param(48638, id="integral action that the probe has missed"),
         pytest.param(50752, id="a dead zone that the fit has missed"),
         pytest.param(52843, id="a tangent that goes flat after a reversal"),
+        pytest.param(69466, id="backlash that passes for yielding in the outer loop"),
         pytest.param(20246, id="a crack that the pull takes for a lost load"),
     ],
 )

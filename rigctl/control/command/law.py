@@ -193,7 +193,7 @@ def begin(
     if (law.repeated and turn > _FAST) or (index == 1 and not segment.timed):
         clock.debt = min(clock.debt, 2 * setup.period)
     needed = law.kinds.rows[law.kind].needed / (travel(law) + 1e-12)
-    needed = max(turn * turn / 4, needed, 4 * law.guard.overrun)  # Haste would add to an overrun.
+    needed = max(turn * turn / 4, needed, 3 * law.guard.overrun)  # Haste would add to an overrun.
     clocks.begin(clock, segment, shortest, _MOST_HURRY / (1 + 10 * needed) ** 2)
     if segment.shape == Shape.SINE and turn > _FAST and lag > 2 * setup.period:
         clocks.round_off(clock)

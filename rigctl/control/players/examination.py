@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from rigctl.analysis.baseline import FEWEST
 from rigctl.arrays import Floats
 from rigctl.control.players.player import Player
 from rigctl.control.setup import STRESS
@@ -27,6 +28,13 @@ def _readings(player: Player, count: int) -> Floats:
     if not player.core.setup.has_stroke:
         table[:, STROKE] = np.nan_to_num(table[:, STROKE])
     return table
+
+
+def may_be_cracked(player: Player) -> bool:
+    """Whether the stiffness in tension has fallen, though perhaps only by its noise."""
+    lines = player.core.failure.strain.stiffness, player.core.failure.stroke.stiffness
+    least = 1 - causes.CRACKED
+    return any(x.count > FEWEST and max(x.smooth, x.previous) < least * x.stable for x in lines)
 
 
 def _scene(player: Player) -> Scene:

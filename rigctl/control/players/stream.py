@@ -146,9 +146,9 @@ def _steer_by(core: Core, reading: Floats, answered: int) -> None:
     seen = answered - min(law.servo.delay, setup.lag) / setup.period >= core.turned_at - 1
     resting = core.place.holding or core.path.still or not law.clock.begun
     # Play in the grips would pass for yielding, and so would a crack until it closes.
-    direction = core.path.direction
-    crossing = law.channel == STRESS and core.supervisor.unloaded
-    crossing |= direction < 0 < reading[STRESS] and laws.is_outer(law, core.path)
+    direction, outer = core.path.direction, laws.is_outer(law, core.path)
+    crossing = (outer or law.channel == STRESS) and core.supervisor.unloaded
+    crossing |= outer and direction < 0 < reading[STRESS]
     if resting or crossing or not seen or tips.tip.readings == 0 or direction != tangent.direction:
         tangents.restart(tangent, setup, reading, direction)
     else:
