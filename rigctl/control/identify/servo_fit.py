@@ -60,6 +60,7 @@ def fit_servo(
         worn = x[5:] if x.size > 5 else (0, 0)
         return np.array([math.exp(x[0]) / lag, x[3] / lag, x[1] * lag, x[2], *worn])
 
+    @np.errstate(over="ignore", invalid="ignore")  # Some trials are of an unstable servo.
     def misfit(x: Floats, ticks: int) -> Floats:
         left = (readings - x[4] * follow(commands, constants(x), ticks))[used]
         left -= np.partition(left, left.size // 2)[left.size // 2]  # the median, but quicker
