@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -34,14 +35,8 @@ def pytest_sessionfinish():
 
 
 def _remembered(function):
-    results = {}
-
-    def call(*arguments):
-        if (key := hash(pickle.dumps(arguments))) not in results:
-            results[key] = function(*arguments)
-        return results[key]
-
-    return call
+    once = cache(lambda arguments: function(*pickle.loads(arguments)))
+    return lambda *arguments: once(pickle.dumps(arguments))
 
 
 @pytest.fixture(autouse=True, scope="session")

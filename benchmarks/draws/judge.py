@@ -1,7 +1,7 @@
 """The verdict on a trial, from the specimen's true strain and stress."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 
 import numpy as np
@@ -85,18 +85,22 @@ def tip_stresses(
     return arriving, furthest
 
 
+def _tips_within(strain: Floats, spans: Iterable[tuple[int, int]]) -> np.ndarray:
+    """The tick of the highest strain in the first span, of the lowest in the next, and so on."""
+    tips = [a + np.argmax((-1) ** i * strain[a:b]) for i, (a, b) in enumerate(spans)]
+    return np.array(tips, int)
+
+
 def program_tips(draw: Draw, trial: Trial, strain: Floats, stress: Floats) -> np.ndarray:
     """The ticks of the true tips. The record says only between which others each one lies."""
     edges = trial.began + np.append(0, trial.points["time"] / PERIOD).astype(int)
     edges = edges[edges < strain.size]
     if edges.size < 4:
         return true_tips(draw, strain, stress)
-    spans = enumerate(zip(edges, edges[2:], strict=False))
-    tips = [start + np.argmax((-1) ** i * strain[start:end]) for i, (start, end) in spans]
+    tips = _tips_within(strain, zip(edges, edges[2:], strict=False))
     width = max(int(0.1 / draw.frequency / PERIOD), 1)  # A servo's ringing makes no tips.
     later = true_tips(draw, uniform_filter1d(strain, width, mode="nearest"), stress)
-    near = [slice(max(tick - width, 0), tick + width) for tick in later]
-    later = np.array([s.start + np.argmax((-1) ** i * strain[s]) for i, s in enumerate(near)], int)
+    later = _tips_within(strain, ((max(tick - width, 0), tick + width) for tick in later))
     later = later[later > tips[-1]]
     if later.size and (-1) ** len(tips) * (strain[later[0]] - strain[tips[-1]]) <= 0:
         later = later[1:]
@@ -116,10 +120,7 @@ def overshoots(
         strain, stress = (
             seen.T if "strain" in draw.rig or not draw.link.console else seen[:, [1, 1]].T
         )
-        spans = enumerate(zip([0, *ticks], [*ticks[1:], strain.size], strict=False))
-        ticks = np.array(
-            [start + np.argmax((-1) ** i * strain[start:end]) for i, (start, end) in spans]
-        )
+        ticks = _tips_within(strain, zip([0, *ticks], [*ticks[1:], strain.size], strict=False))
     levels, steps, signs = levels[: ticks.size], steps[: ticks.size], (-1) ** np.arange(ticks.size)
     arriving, furthest = tip_stresses(ticks, strain, stress, 2 if seen is None else stress.size)
     nominal = nominal_stresses(KF * levels, strain[ticks], arriving, draw.metal.sheet.modulus) / KF

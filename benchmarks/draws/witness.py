@@ -39,6 +39,13 @@ def true_tips(draw: Draw, strain: Floats, stress: Floats) -> np.ndarray:
     return near[0] - 1 + turning_indices(path, gate=0.4 * min(least, first.stress) / modulus)[1:]
 
 
+def snap(machine: Machine) -> None:
+    """Break the specimen where the actuator stands."""
+    position = stroke(machine.plant)
+    specimens.fracture(machine.plant.specimen)
+    place_halves(machine.plant, position)
+
+
 class Witness(Machine):
     """Its ticks are 1 ms whatever the link, so a fault can fall between two samples."""
 
@@ -131,9 +138,7 @@ class Witness(Machine):
                     lives += math.log(5 * self.draw.crack_cycles) - lives[round(place)]
                 specimen.used = 0.8
             case Fault.SNAP:
-                position = stroke(plant)
-                specimens.fracture(specimen)
-                place_halves(plant, position)
+                snap(self)
             case Fault.SLIP:
                 plant.slip = self.draw.slip
             case Fault.DEAD:

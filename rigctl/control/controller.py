@@ -187,8 +187,8 @@ class Controller:
             self._separated = outcome == Outcome.FAILED or signal == Verdict.UNDECIDED
             trigger = Trigger.STOP if signal == Verdict.UNCONTROLLED else Trigger.ABORT
             cause += self._player.particulars(Verdict(signal))
-            cracked = may_be_cracked(self._player)
-            if outcome == Outcome.TRIPPED and QUESTION not in cause and cracked:
+            unasked = outcome == Outcome.TRIPPED and QUESTION not in cause
+            if unasked and may_be_cracked(self._player):
                 cause += f". The stiffness had already fallen, so {QUESTION}"
             self._end(trigger, outcome, cause)
         else:

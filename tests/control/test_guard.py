@@ -9,6 +9,7 @@ import rigctl
 from benchmarks.draws.dice import Dice
 from benchmarks.draws.draw import Fault, draw
 from benchmarks.draws.judge import Miss
+from benchmarks.draws.witness import snap
 from benchmarks.safety import verdict
 from helpers.bench import (
     SCALES,
@@ -23,9 +24,6 @@ from rigctl.control.console import Console
 from rigctl.control.players import configure
 from rigctl.errors import InputError
 from rigctl.fatigue.turning import turning_indices
-from rigsim.machine import stroke
-from rigsim.servo import place_halves
-from rigsim.specimen import fracture
 
 WORN = {"bandwidth": "20 Hz", "integral": "2 Hz", "dead_zone": 0.0005, "tuning": "fixed"}
 FAULT_FREE = [seed for seed in range(3000, 3060) if draw(seed).fault == Fault.NONE]
@@ -104,9 +102,7 @@ def test_a_fracture_while_a_trip_unloads_the_specimen_is_its_failure(tmp_path):
     def meddle(rig, commands):
         specimen = rig.machine.plant.specimen
         if console.status.summary.outcome == "tripped" and not specimen.broken:
-            position = stroke(rig.machine.plant)
-            fracture(specimen)
-            place_halves(rig.machine.plant, position)
+            snap(rig.machine)
         return kick(rig, commands)
 
     program = make_program(tmp_path, sine_step(amplitude="0.4 %", frequency="2 Hz", cycles=8))
