@@ -121,14 +121,16 @@ def test_the_cause_is_on_record(monkeypatch, tmp_path, kind, fault, cause):
     assert is_safe(lab)
 
 
-# On a slow link, one within a tenth of a cycle of a tip can pass (docs/safety.md).
-@pytest.mark.parametrize("seconds", [0.5, 0.75, 1.0, 1.45])
 @pytest.mark.parametrize(
-    ("kind", "step"),
+    ("kind", "step", "seconds"),
     [
-        ("labjack", CYCLING | {"amplitude": "1 %"}),
-        ("labjack", nested_step("neuber")),
-        ("scpi-serial", CYCLING),
+        (kind, step, seconds)
+        for kind, step, last in [
+            ("labjack", CYCLING | {"amplitude": "1 %"}, 1.25),
+            ("labjack", nested_step("neuber"), 1.25),
+            ("scpi-serial", CYCLING, 1.45),  # On a slow link, one near a tip can pass.
+        ]
+        for seconds in (0.5, 0.75, 1.0, last)
     ],
 )
 def test_a_slip_trips_around_the_loop(monkeypatch, tmp_path, kind, step, seconds):
